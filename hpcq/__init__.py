@@ -1,0 +1,35 @@
+"""Seismic wave modelling with nearly constant Q, after Hao & Greenhalgh (2021).
+
+The names in `__all__` are the public API; everything else is private. They load on first use, so that
+`import hpcq` is instant.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "run": "hpcq.api",
+    "check": "hpcq.api",
+    "Result": "hpcq.io.result",
+    "load": "hpcq.io.result",
+    "analytic": "hpcq.exact.traces",
+    "fit": "hpcq.fitting.api",
+    "gradient": "hpcq.inverse.api",
+    "invert": "hpcq.inverse.api",
+    "InputError": "hpcq.errors",
+}
+__all__ = [*_HOMES, "rheology"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "rheology":
+        return import_module("hpcq.rheology")
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'hpcq' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""The paper's mathematics. Knows nothing of grids, MPI or files."""

@@ -1,0 +1,19 @@
+"""The failures that users see: each becomes one message and an exit code, never a traceback."""
+
+
+class HpcqError(Exception):
+    """The work failed for a reason that the message explains."""
+
+    exit_code = 1
+
+
+class InputError(HpcqError, ValueError):
+    """Bad input. The message says what was found, where, and what to do."""
+
+    exit_code = 2
+
+
+class Stopped(HpcqError):
+    """The work stopped cleanly; the same command resumes it."""
+
+    exit_code = 75

@@ -1,0 +1,1 @@
+"""Weighting functions from a frequency band: cost functions, minimax, annealing restarts."""

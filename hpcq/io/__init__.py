@@ -1,0 +1,1 @@
+"""Readers of models and tables; results, checkpoints and SEG-Y."""

@@ -1,0 +1,1 @@
+"""The job: its schema, its inputs, and the plan derived from them."""

@@ -1,0 +1,1 @@
+"""Ranks, decomposition, halos, Dask and Slurm."""

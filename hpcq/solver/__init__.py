@@ -1,0 +1,1 @@
+"""One shot: stencils, boundaries, sources and receivers, the time loop, the dispersion correction."""
