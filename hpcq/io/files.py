@@ -1,0 +1,42 @@
+"""What every reader checks before it opens a file."""
+
+import difflib
+import os
+import stat
+from pathlib import Path
+
+from hpcq.errors import InputError
+
+
+def file_size(path: Path) -> int:
+    """The size of a regular file that can be read and is not empty. Pipes and devices are refused unopened."""
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist{_lookalike(path)}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}") from None
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path} is {'a folder' if path.is_dir() else 'a pipe or a device'}; give a regular file")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path} cannot be read: permission denied")
+    if status.st_size == 0:
+        raise InputError(f"{path} is empty; copy or write it again")
+    return status.st_size
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    file_size(path)
+    with path.open("rb") as file:
+        return file.read(count)
+
+
+def _lookalike(path: Path) -> str:
+    if path.is_symlink():
+        return f"; it is a link to {path.readlink()}, which is gone"
+    try:
+        names = {entry.name.lower(): entry.name for _, entry in zip(range(2000), path.parent.iterdir(), strict=False)}
+    except OSError:
+        names = {}
+    close = difflib.get_close_matches(path.name.lower(), names, n=1, cutoff=0.8)
+    return f"; did you mean {names[close[0]]}?" if close else "; check the path"

@@ -1,0 +1,7 @@
+"""The `[inversion]` table."""
+
+from hpcq.job.table import Table
+
+
+class InversionTable(Table):
+    """What `hpcq invert` does."""
