@@ -1,0 +1,76 @@
+"""Finds out whether a launcher (mpiexec, mpirun, srun) started this process, and joins its other ranks if so."""
+
+import os
+import shutil
+import sys
+import sysconfig
+from dataclasses import dataclass
+
+from hpcq.errors import InputError
+from hpcq.parallel.team import ALONE, Team
+
+# Innermost launcher first: mpirun inside a Slurm allocation starts its daemons with srun.
+_VARIABLES = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK", "Open MPI's mpirun"),
+    ("PMI_SIZE", "PMI_RANK", "MPICH's mpiexec or srun --mpi=pmi2"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "srun"),
+)
+_INSTALL = "load your cluster's MPI module, or `pip install mpich`"
+
+
+@dataclass(frozen=True)
+class Launcher:
+    size: int
+    rank: int
+    variable: str  # the environment variable that gave it away
+    name: str
+
+
+def launcher() -> Launcher | None:
+    """What the environment says about the launcher. Loads no MPI library."""
+    for size, rank, name in _VARIABLES:
+        if os.environ.get(size, "").isdigit():
+            number = os.environ.get(rank, "")
+            return Launcher(int(os.environ[size]), int(number) if number.isdigit() else 0, size, name)
+    return None
+
+
+def ranks_joined() -> bool:
+    """Whether MPI is running in this process, with other ranks."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized() and mpi.COMM_WORLD.size > 1
+
+
+def join_world() -> Team:
+    """All ranks that were started together; for a process on its own, `ALONE`, without loading MPI."""
+    started = launcher()
+    expected = started.size if started else 1
+    unknown_launcher = started is None and ("PMIX_RANK" in os.environ or "PMI_RANK" in os.environ)
+    if expected == 1 and not unknown_launcher and not ranks_joined():
+        return ALONE
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"started as one of several ranks, but found no MPI library ({cause}); {_INSTALL}") from None
+    if started and MPI.COMM_WORLD.size == 1 < expected:
+        raise InputError(_mismatch(started, MPI.get_vendor()[0]))
+    return Team(MPI.COMM_WORLD) if MPI.COMM_WORLD.size > 1 else ALONE
+
+
+def _mismatch(started: Launcher, vendor: str) -> str:
+    flavour = "pmix" if vendor == "Open MPI" else "pmi2"
+    return (
+        f"the launcher does not match the MPI library: {started.name} started {started.size} ranks "
+        f"({started.variable}={started.size}), but {vendor}, which mpi4py loaded, sees each of them alone. "
+        f"Use the mpiexec that came with {vendor}, or `srun --mpi={flavour}`; `hpcq doctor` shows what is installed"
+    )
+
+
+def find_mpiexec() -> str:
+    """The launcher beside this Python, where an MPI from PyPI puts it, or else the one on PATH."""
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
+    found = shutil.which("mpiexec", path=path) or shutil.which("mpirun", path=path)
+    if found is None:
+        raise InputError(f"a shot on several ranks needs mpiexec, and there is none on PATH; {_INSTALL}")
+    return found
