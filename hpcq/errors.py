@@ -5,6 +5,7 @@ class HpcqError(Exception):
     """The work failed for a reason that the message explains."""
 
     exit_code = 1
+    ends_run = False  # whether, met in one shot, it is pointless to try the others
 
 
 class InputError(HpcqError, ValueError):

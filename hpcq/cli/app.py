@@ -51,7 +51,8 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     app.callback()(_frame)
     for name in names:
         if find_spec(f"hpcq.cli.{name}"):
-            app.command(name)(import_module(f"hpcq.cli.{name}").command)
+            module = import_module(f"hpcq.cli.{name}")
+            app.command(name, context_settings=getattr(module, "CONTEXT_SETTINGS", None))(module.command)
     return app
 
 

@@ -33,7 +33,9 @@ Scheduler = Annotated[
 ]
 Overrides = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Replace a key of the job, as in --set time.duration=2. May be repeated."),
+    Option(
+        "--set", metavar="KEY=VALUE", help="Replace a key of the job, as in --set time.duration=2. May be repeated."
+    ),
 ]
 Plot = Annotated[bool, Option("--plot", help="Draw the result as a PNG beside it.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON for programs instead of text.")]

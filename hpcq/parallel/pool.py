@@ -1,18 +1,27 @@
 """A Dask client: on local workers, on a cluster that already runs, or on workers started as Slurm jobs."""
 
 import logging
+import os
 import signal
+import sys
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 from hpcq.errors import InputError
+from hpcq.parallel.failure import wait_until
+from hpcq.parallel.signals import STOP_SIGNALS, note_signal
 
 if TYPE_CHECKING:
     from distributed import Client
 
     from hpcq.job.slurm import SlurmTable
+
+LAST_WORDS = 60.0  # seconds that a worker has, after SIGTERM, to checkpoint its task
 
 # Tasks here are few and long, and the cores are theirs: no profiler, little monitoring, no growing history.
 _QUIET = {
@@ -34,50 +43,87 @@ def dask_client(
     scheduler: str | None,
     *,
     slurm: "SlurmTable | None" = None,
-    ranks_per_shot: int = 1,
+    ranks: int = 1,
     threads: int | None = None,
+    folder: Path | None = None,
 ) -> Iterator["Client"]:
-    """`scheduler` is None, an address, a scheduler file or "slurm". The keywords size the Slurm jobs."""
+    """`scheduler` is None, an address, a scheduler file or "slurm". The keywords describe the Slurm jobs."""
     import dask
-    from distributed import Client
 
     if workers is not None and workers < 1:
         raise InputError(f"--workers is {workers}; it must be at least 1")
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_QUIET))
         if scheduler is None:
-            client = Client(stack.enter_context(_local_cluster(workers or 1)), set_as_default=False)
+            yield stack.enter_context(_local_client(workers or 1))
         elif scheduler == "slurm":
-            from hpcq.parallel.slurm_cluster import slurm_cluster
+            from hpcq.parallel.slurm_workers import slurm_client
 
-            cluster = stack.enter_context(slurm_cluster(slurm, workers, ranks_per_shot, threads))
-            client = Client(cluster, set_as_default=False)
+            yield stack.enter_context(
+                slurm_client(slurm, workers, ranks=ranks, threads=threads, folder=folder or Path.cwd())
+            )
         else:
-            client = _connect(scheduler, workers)
-        yield stack.enter_context(client)
+            yield stack.enter_context(_connect(scheduler, workers))
 
 
-def _local_cluster(workers: int) -> AbstractContextManager[Any]:
+@contextmanager
+def _local_client(workers: int) -> Iterator["Client"]:
     """A scheduler runs any code that reaches its port, so every port is on loopback."""
-    from distributed import LocalCluster
+    from distributed import Client, LocalCluster
 
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-        preload=[__name__],
-    )
+    with ExitStack() as stack:
+        stack.enter_context(_main_module_hidden())
+        # Workers inherit the mask, so a signal to the whole process group waits for their handlers.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        try:
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                processes=True,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+                preload=[__name__],
+            )
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+
+
+@contextmanager
+def _main_module_hidden() -> Iterator[None]:
+    """A spawned worker would run the user's script again, which it does not need and few scripts guard against."""
+    names = vars(sys.modules["__main__"])
+    hidden = {name: names[name] for name in ("__file__", "__spec__") if name in names}
+    names.update(dict.fromkeys(hidden))
+    try:
+        yield
+    finally:
+        names.update(hidden)
 
 
 def dask_setup(worker: Any) -> None:
-    """Dask calls this in each local worker. Ctrl-C and Slurm signal every process; the client decides what follows."""
-    for number in (signal.SIGINT, signal.SIGUSR1):
-        signal.signal(number, lambda *_: None)
+    """Dask calls this in each worker that preloads this module.
+
+    Ctrl-C and SIGUSR1 reach every process, and the client decides what follows. After SIGTERM, `signalled` is true
+    and the worker ends as soon as its task has.
+    """
+
+    def leave() -> None:
+        wait_until(lambda: not worker.active_keys, LAST_WORDS)
+        time.sleep(0.2)  # for the task's outcome to be fetched
+        os._exit(128 + signal.SIGTERM)
+
+    def on_signal(number: int, frame: FrameType | None) -> None:
+        if number == signal.SIGTERM:
+            note_signal(number, frame)
+            threading.Thread(target=leave, daemon=True).start()
+
+    for number in STOP_SIGNALS:
+        signal.signal(number, on_signal)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
 
 def _connect(scheduler: str, workers: int | None) -> "Client":

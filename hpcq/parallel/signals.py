@@ -15,7 +15,7 @@ def signalled() -> bool:
     return bool(_arrivals)
 
 
-def _note(number: int, frame: FrameType | None) -> None:
+def note_signal(number: int, frame: FrameType | None) -> None:
     now = time.monotonic()
     # One key press can arrive twice, from the terminal and from a launcher: only a later one insists.
     if number == signal.SIGINT and _arrivals and now - _arrivals[0] > 1.0:
@@ -29,17 +29,17 @@ def catching_signals() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = {number: signal.signal(number, _note) for number in STOP_SIGNALS}
+    before = {number: signal.signal(number, note_signal) for number in STOP_SIGNALS}
     try:
         yield
     finally:
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        if _note not in before.values():
+        if note_signal not in before.values():
             _arrivals.clear()
 
 
 def catch_signals_until_exit() -> None:
     """For a command: a signal that comes while it is already winding up must not change its exit code."""
     for number in STOP_SIGNALS:
-        signal.signal(number, _note)
+        signal.signal(number, note_signal)

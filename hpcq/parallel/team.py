@@ -29,6 +29,16 @@ class Team:
         """Rank 0's value."""
         return value if self.comm is None else self.comm.bcast(value)
 
+    def any(self, flag: bool) -> bool:
+        """Whether it is true on any rank; cheap enough for every step."""
+        if self.comm is None:
+            return flag
+        from mpi4py import MPI
+
+        found = bytearray([flag])
+        self.comm.Allreduce(MPI.IN_PLACE, [found, MPI.UNSIGNED_CHAR], MPI.MAX)
+        return bool(found[0])
+
     @contextmanager
     def together(self) -> Iterator[None]:
         """Raise on every rank the first `HpcqError` that any rank meets in the block, which must not communicate."""

@@ -1,0 +1,21 @@
+"""`hpcq check`."""
+
+import json
+
+from hpcq.cli.options import AsJson, JobFile, Overrides, RanksPerShot
+
+
+def command(
+    job: JobFile, as_json: AsJson = False, ranks_per_shot: RanksPerShot = None, overrides: Overrides = None
+) -> None:
+    """Validate a job and print its plan, without running it."""
+    from hpcq.job.load import load_job
+    from hpcq.job.plan import make_plan
+    from hpcq.job.summary import describe, summarize
+    from hpcq.parallel.failure import guarded
+    from hpcq.parallel.world import join_world
+
+    with guarded(join_world()) as world:
+        summary = summarize(make_plan(load_job(job, overrides or ()), world), ranks_per_shot or world.size)
+        if world.rank == 0:
+            print(json.dumps(summary, indent=2) if as_json else describe(summary))

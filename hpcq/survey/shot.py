@@ -1,0 +1,150 @@
+"""The per-shot functions of `hpcq run`: one fills the result file, the other returns its data."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hpcq.errors import Stopped
+from hpcq.io.blocks import Block
+from hpcq.io.checkpoint import UnusableCheckpoint, load_checkpoint, save_checkpoint
+from hpcq.io.layout import SNAPSHOTS
+from hpcq.io.locks import Lock
+from hpcq.io.provenance import Inputs
+from hpcq.io.storage import StorageError, writing
+from hpcq.solver.shot import Simulation
+from hpcq.survey.crew import Crew
+from hpcq.survey.ledger import Ledger
+
+if TYPE_CHECKING:
+    from hpcq.job.plan import Plan
+
+ANNOUNCE = 5.0  # seconds between updates of the step that `hpcq status` shows
+
+
+def _advance(simulation: Simulation, shot: int, store: Callable[[Block], None]) -> None:
+    snapshot = simulation.advance()
+    if snapshot is not None:
+        where = (slice(shot, shot + 1), slice(snapshot.index, snapshot.index + 1), *snapshot.window)
+        store(Block(SNAPSHOTS, where, snapshot.values[None, None]))
+
+
+def _traces(simulation: Simulation, plan: "Plan", shot: int) -> Iterator[Block]:
+    rows, traces = (
+        int(plan.survey.trace_offsets[shot]) + np.asarray(simulation.receivers, np.int64),
+        simulation.traces(),
+    )
+    for name in plan.components:
+        yield Block(name, (rows, slice(0, len(plan.clock.times))), traces[name])
+
+
+@dataclass(frozen=True)
+class ReturnShot:
+    """Gives the shot's blocks of the result's datasets to the crew's rank 0."""
+
+    plan: "Plan"
+
+    def __call__(self, shot: int, crew: Crew) -> list[Block]:
+        blocks: list[Block] = []
+        with Simulation(self.plan, shot, crew.team, crew.threads) as simulation:
+            while simulation.step < simulation.steps:
+                if crew.should_stop(simulation.step / simulation.steps):
+                    raise Stopped
+                _advance(
+                    simulation, shot, lambda block: blocks.append(Block(block.name, block.where, block.values.copy()))
+                )
+            blocks.extend(_traces(simulation, self.plan, shot))
+        gathered = [blocks] if crew.team.size == 1 else crew.team.comm.gather(blocks) or []
+        return [block for own in gathered for block in own]
+
+
+@dataclass(frozen=True)
+class RecordShot:
+    """Runs a shot from its checkpoint, if any, into the result file. A shot that is done is left alone."""
+
+    plan: "Plan"
+    ledger: Ledger
+    inputs: Inputs
+
+    def __call__(self, shot: int, crew: Crew) -> None:
+        team, lock = crew.team, Lock(self.ledger.shot_file(shot, "lock"))
+        with ExitStack() as stack:
+            stack.callback(lock.release)
+            while not self._ask(crew, lock.acquire):  # the worker of a dead run may still be at it
+                if crew.should_stop(0.0):
+                    raise Stopped
+                time.sleep(0.05)
+            if self._ask(crew, lambda: self.ledger.is_done(shot)):
+                return
+            simulation = self._start(shot, crew, stack)
+            self._step(simulation, shot, crew, lock)
+            self.ledger.write(shot, [*_traces(simulation, self.plan, shot)], team, finished=True)
+
+    def _ask(self, crew: Crew, question: Callable[[], bool | None]) -> bool:
+        """Rank 0 asks the disk, and all ranks get the answer or the error."""
+        with crew.team.together(), writing(self.ledger.path):
+            answer = crew.team.rank == 0 and bool(question())
+        return crew.team.any(answer)
+
+    def _simulation(self, shot: int, crew: Crew, stack: ExitStack) -> Simulation:
+        self._ask(crew, self.inputs.check_unchanged)
+        simulation = stack.enter_context(Simulation(self.plan, shot, crew.team, crew.threads))
+        self._ask(crew, self.inputs.check_unchanged)
+        return simulation
+
+    def _checkpoint(self, shot: int) -> tuple[Path, int, str]:
+        """Its path, the shot's number of receivers, and its owner."""
+        first, last = self.plan.survey.trace_offsets[shot : shot + 2]
+        return self.ledger.shot_file(shot, "checkpoint.h5"), int(last - first), f"{self.ledger.result_id}/{shot}"
+
+    def _start(self, shot: int, crew: Crew, stack: ExitStack) -> Simulation:
+        path, receivers, owner = self._checkpoint(shot)
+        if self._ask(crew, path.exists):
+            with ExitStack() as trial:
+                simulation = self._simulation(shot, crew, trial)
+                try:
+                    load_checkpoint(path, simulation, receivers, owner, crew.team)
+                except UnusableCheckpoint as error:
+                    crew.note(f"cannot use the checkpoint {path}: {error}; shot {shot} starts again", logging.WARNING)
+                else:
+                    crew.note(
+                        f"shot {shot} resumes from its checkpoint at step {simulation.step} of {simulation.steps}"
+                    )
+                    stack.push(trial.pop_all())
+                    return simulation
+            del simulation  # before the next is allocated
+        return self._simulation(shot, crew, stack)
+
+    def _step(self, simulation: Simulation, shot: int, crew: Crew, lock: Lock) -> None:
+        team, interval = crew.team, 60 * self.plan.job.output.checkpoint_minutes
+        saved_step, saved_at, announced = simulation.step, time.monotonic(), -ANNOUNCE
+        while simulation.step < simulation.steps:
+            now = time.monotonic()
+            if team.rank == 0 and now - announced >= ANNOUNCE:
+                announced = now
+                lock.announce(step=simulation.step)
+            stop = crew.should_stop(simulation.step / simulation.steps)
+            if (stop or team.any(0 < interval <= now - saved_at)) and simulation.step > saved_step:
+                self._save(simulation, shot, crew, stop)
+                saved_step, saved_at = simulation.step, time.monotonic()
+            if stop:
+                raise Stopped
+            _advance(simulation, shot, lambda block: self.ledger.write(shot, [block], team))
+
+    def _save(self, simulation: Simulation, shot: int, crew: Crew, last: bool) -> None:
+        path, receivers, owner = self._checkpoint(shot)
+        try:
+            save_checkpoint(path, simulation, receivers, owner, crew.team)
+        except StorageError as error:
+            if last:
+                raise
+            # The result's own space is reserved, so the shot can still finish.
+            crew.note(f"shot {shot} goes on without a new checkpoint: {str(error).partition('. ')[0]}", logging.WARNING)
+        else:
+            if last:
+                crew.note(f"shot {shot} is saved at step {simulation.step} of {simulation.steps} in {path}")
