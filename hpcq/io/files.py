@@ -3,9 +3,20 @@
 import difflib
 import os
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from hpcq.errors import InputError
+
+
+@contextmanager
+def about(key: str) -> Iterator[None]:
+    """Start the message of any refusal in the block with the job's key."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def file_size(path: Path) -> int:
@@ -40,3 +51,16 @@ def _lookalike(path: Path) -> str:
         names = {}
     close = difflib.get_close_matches(path.name.lower(), names, n=1, cutoff=0.8)
     return f"; did you mean {names[close[0]]}?" if close else "; check the path"
+
+
+def choose_array(path: Path, names: list[str], wanted: str | None, field: str) -> str:
+    """Of the grids in a file: the one asked for, else the only one, else the one named after the model field."""
+    matches = [name for name in names if name.rpartition("/")[2].lower() == (wanted or field).lower()]
+    if wanted in names:
+        return str(wanted)
+    if len(matches) == 1 or (wanted is None and len(names) == 1):
+        return (matches or names)[0]
+    if not names:
+        raise InputError(f"{path} holds no 2D or 3D array of real numbers")
+    problem = f'has no dataset "{wanted}"' if wanted else "holds several arrays"
+    raise InputError(f'{path} {problem}; set dataset = "..." to one of: {", ".join(names[:20])}')

@@ -36,7 +36,7 @@ def load_job(source: str | os.PathLike[str] | Mapping[str, Any] | Job, overrides
         raise InputError(f"a job is the path of a job file or a dictionary of its tables, not {type(source).__name__}")
     data = _copy(source)
     for override in overrides:
-        _apply(override, data, folder)
+        apply_override(override, data, folder)
     version = data.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{prefix}format_version is {version}, and this hpcq reads {FORMAT_VERSION}; upgrade hpcq")
@@ -73,7 +73,7 @@ def _copy(value: Any, keys: tuple[str, ...] = ()) -> Any:
     return value
 
 
-def _apply(override: str, data: dict[str, Any], folder: Path) -> None:
+def apply_override(override: str, data: dict[str, Any], folder: Path) -> None:
     key, equals, text = (part.strip() for part in override.partition("="))
     if not equals or not re.fullmatch(r"[\w-]+(\.[\w-]+)*", key):
         raise InputError(f"--set {override}: write TABLE.KEY=VALUE, such as --set time.duration=2.0")
