@@ -1,0 +1,126 @@
+"""`hpcq submit`."""
+
+import json
+import logging
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+from typer.main import get_command
+
+from hpcq.cli.app import build_app
+from hpcq.cli.options import Output, Overrides, Overwrite, RanksPerShot, Scheduler, Workers
+from hpcq.errors import InputError
+
+if TYPE_CHECKING:
+    from hpcq.job.slurm import SlurmTable
+
+CONTEXT_SETTINGS = {"ignore_unknown_options": True}  # they belong to the command that is submitted
+_SUBMITTED = ("run", "gradient", "invert", "fit")
+log = logging.getLogger("hpcq")
+
+
+def command(
+    words: Annotated[list[str], Argument(metavar="[run|gradient|invert|fit] JOB [ITS FLAGS]", show_default=False)],
+    dry_run: Annotated[bool, Option("--dry-run", help="Check, print the batch script, and change nothing.")] = False,
+    partition: Annotated[str | None, Option(metavar="NAME", help="The partition.")] = None,
+    account: Annotated[str | None, Option(metavar="NAME", help="The account to charge.")] = None,
+    time: Annotated[str | None, Option(metavar="HH:MM:SS", help="Wall time of each start.")] = None,
+    nodes: Annotated[int | None, Option(metavar="N", min=1, help="Nodes of the job or of each array task.")] = None,
+    ranks_per_node: Annotated[int | None, Option(metavar="N", min=1, help="MPI ranks on each node.")] = None,
+    threads: Annotated[int | None, Option(metavar="N", min=1, help="Threads, and so CPUs, of each rank.")] = None,
+    ranks_per_shot: RanksPerShot = None,
+    memory: Annotated[str | None, Option(metavar="SIZE", help="Memory on each node, such as 64G.")] = None,
+    array: Annotated[int | None, Option(metavar="N", min=1, help="Share the shots among N array tasks.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    output: Output = None,
+    overwrite: Overwrite = False,
+    overrides: Overrides = None,
+) -> None:
+    """Run a job, a gradient, an inversion or a fit through Slurm, and print the job id.
+
+    Flags replace the keys of the job's [slurm] table; any others go to the command that is submitted, which is `run`
+    unless the first word names another. Before its wall time, the job checkpoints and queues again.
+    """
+    from hpcq.job.load import load_job
+    from hpcq.job.plan import make_plan
+    from hpcq.parallel.slurm_commands import require_slurm, sbatch
+    from hpcq.parallel.slurm_submission import Work, check_ranks, describe, make_batch
+    from hpcq.survey.ledger import prepare_result, result_path
+
+    keys = {"partition": partition, "account": account, "time": time, "nodes": nodes, "ranks_per_node": ranks_per_node}
+    keys |= {"threads": threads, "ranks_per_shot": ranks_per_shot, "memory": memory, "array": array}
+    overrides = overrides or []
+    settings = overrides + [
+        f"slurm.{key}={json.dumps(value, ensure_ascii=False)}" for key, value in keys.items() if value is not None
+    ]
+    name, arguments = (words[0], words[1:]) if words[0] in _SUBMITTED else ("run", words)
+    arguments += [f"--output={output}"] if output else []
+    arguments += [f"--set={override}" for override in overrides if not override.startswith("slurm.")]
+    given = _parse(name, arguments)
+    if not dry_run:
+        require_slurm()
+
+    if name == "fit":
+        _check_fit(given)
+        table, result = _table_alone(settings), output or Path("fit.h5")
+    else:
+        job = load_job(given["job"], settings)
+        table, plan = job.slurm, make_plan(job)
+        result = result_path(job, output) if name == "run" else output or Path(f"{job.name}-{name}.h5")
+        if table.array and given.get("shots"):
+            raise InputError("an array chooses the shots of each of its tasks; drop --shots, or the array")
+        table = table.model_copy(update={"array": table.array and min(table.array, plan.survey.shots)})
+    # A run's result is replaced here and now, since the tasks of an array share it.
+    work = Work(name, tuple(arguments), result, overwrite and name != "run", workers, scheduler)
+    batch = make_batch(work, table)
+    if name != "fit":
+        check_ranks(work, table, plan)
+    script = batch.script()
+    if dry_run:
+        print(script, end="")
+        return
+    if name == "run":
+        if overwrite:
+            sbatch(script, test_only=True)  # keep the old result if Slurm would refuse
+        if not prepare_result(plan, result, overwrite):
+            log.info("%s is already complete; nothing was submitted (--overwrite runs it again)", result)
+            return
+    number = sbatch(script)
+    log.info("submitted job %s: %s", number, describe(batch))
+    log.info("log: %s", batch.log_file(f"{number}_*" if table.array else number))
+    if name == "run":
+        log.info("progress: hpcq status %s", shlex.quote(str(result)))
+    print(number)
+
+
+def _parse(name: str, arguments: list[str]) -> dict[str, Any]:
+    """Let the command itself read its arguments now, rather than after a wait in the queue."""
+    group: Any = get_command(build_app((name,)))
+    return group.commands[name].make_context(f"hpcq submit {name}", list(arguments)).params
+
+
+def _check_fit(given: dict[str, Any]) -> None:
+    from hpcq.fitting.api import make_request
+
+    names = ("band", "mechanisms", "cost", "exponent", "reference_frequency", "restarts", "seed")
+    make_request(*(given[name] for name in names))
+
+
+def _table_alone(settings: list[str]) -> "SlurmTable":
+    """The `[slurm]` table of a command that has no job file."""
+    from pydantic import ValidationError
+
+    from hpcq.job.load import apply_override
+    from hpcq.job.messages import explain
+    from hpcq.job.slurm import SlurmTable
+
+    data: dict[str, Any] = {}
+    for setting in settings:
+        apply_override(setting, data, Path.cwd())
+    try:
+        return SlurmTable.model_validate(data.get("slurm", {}))
+    except ValidationError as error:
+        raise InputError(f"slurm: {explain(error)}") from None
