@@ -61,9 +61,9 @@ def _weights(table: AttenuationTable, model: QModel) -> tuple[range, Callable[[i
     if isinstance(table.weights, Path):
         from hpcq.fitting.store import load_fit
 
-        fit = load_fit(table.weights)
-        exponent = fit.exponent
-        given = renormalised(fit.weights, exponent, fit.reference_frequency, model.reference_frequency)
+        problem, given = load_fit(table.weights)
+        exponent = problem.exponent
+        given = renormalised(given, exponent, problem.reference_frequency, model.reference_frequency)
     else:
         exponent, paper = 0.0, table.weights
         given = paper_weights(paper.paper, paper.mechanisms, scale=paper.scale, cost=paper.cost)

@@ -1,0 +1,64 @@
+"""The homogeneous medium of a job: its constants, and its modulus under the rheology that was asked for."""
+
+import logging
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from hpcq.attenuation.rheology import Complex, Kjartansson, Kolsky, Rheology
+from hpcq.attenuation.tables import TAU_METHOD_TABLE
+from hpcq.attenuation.tau_method import TauMethod
+from hpcq.errors import InputError
+from hpcq.job.schema import AttenuationTable
+
+if TYPE_CHECKING:
+    from hpcq.attenuation.q_model import QModel
+    from hpcq.job.plan import Plan
+
+RHEOLOGIES = ("kjartansson", "kolsky", "tau-method")
+LOWEST_KOLSKY_Q = 3.0  # its modulus is negative below f₀ e^{−πQ/2}, which is then a hundredth of f₀
+
+
+def check_rheology(name: str | None) -> None:
+    if name in ("acausal", "failed"):
+        raise InputError("the paper's failed model is acausal and has no traces; inspect it with `hpcq curves`")
+    if name is not None and name not in RHEOLOGIES:
+        raise InputError(f"the rheology is {name!r}; give one of {', '.join(RHEOLOGIES)}, or none for the job's own")
+
+
+def constants(plan: "Plan") -> dict[str, float]:
+    """The one value of each model field, with Q as 1/Q."""
+    for name, (low, high) in plan.ranges.items():
+        if low != high:
+            raise InputError(
+                f"an exact solution needs a homogeneous model, but model.{name} varies from cell to cell; "
+                "give it as one number, or use `hpcq run`"
+            )
+    return {name: low for name, (low, _) in plan.ranges.items()}
+
+
+def modulus(
+    table: AttenuationTable, q_model: "QModel", rheology: str | None, omega: Complex, inverse_q: float
+) -> Complex:
+    """M(ω)/(ρv²), for the model's v and 1/Q. `q_model` gives the reference frequency and band of any rheology."""
+    if rheology is None or inverse_q == 0:
+        return q_model.modulus(omega, inverse_q)
+    if table.exponent:
+        logging.getLogger("hpcq").warning(f"the rheology {rheology} has constant Q, so attenuation.exponent is ignored")
+    medium = replace(_medium(table, q_model, rheology, 1 / inverse_q), density=1.0)
+    return (medium.calibrated() if table.calibrate else medium).modulus(omega / (2 * math.pi))
+
+
+def _medium(table: AttenuationTable, q_model: "QModel", rheology: str, q: float) -> Rheology:
+    printed_q = next((printed for printed in TAU_METHOD_TABLE if math.isclose(printed, q, rel_tol=1e-6)), None)
+    frequency, band = q_model.reference_frequency, q_model.band
+    if rheology == "kjartansson":
+        return Kjartansson(q=q, velocity=1, reference_frequency=frequency)
+    if rheology == "kolsky":
+        if q < LOWEST_KOLSKY_Q:
+            raise InputError(f"Kolsky's model is not physical at Q = {q:.3g}; it needs Q ≥ {LOWEST_KOLSKY_Q:g}")
+        return Kolsky(q=q, velocity=1, reference_frequency=frequency)
+    mechanisms = 5 if table.mechanisms == "auto" else table.mechanisms
+    if printed_q and not table.calibrate and mechanisms == 5 and band[1] <= 200 and band[0] >= 0.5:
+        return TauMethod.from_paper(q=printed_q, velocity=1, reference_frequency=frequency)
+    return TauMethod.fitted(band, mechanisms, q=q, velocity=1, reference_frequency=frequency)

@@ -1,0 +1,1 @@
+"""The tables and figures of Hao & Greenhalgh (2021), recomputed."""
