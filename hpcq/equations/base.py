@@ -1,0 +1,109 @@
+"""All that the plan and the time loop know about a wave equation."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcq.attenuation.q_model import QModel
+from hpcq.job.model import Model
+from hpcq.job.schema import Job
+from hpcq.kernels.program import Program
+from hpcq.solver.grid import Patch
+from hpcq.solver.stencils import Stencil
+
+if TYPE_CHECKING:
+    from hpcq.parallel.team import Team
+
+Ranges = dict[str, tuple[float, float]]  # of each of the model's fields; Q as 1/Q
+
+
+@dataclass(frozen=True)
+class Term:
+    """One field's share in a source or in a recorded component."""
+
+    field: str
+    scale: float = 1.0
+    half: tuple[int, ...] = ()  # the axes along which the field's cells lie half a cell up
+    mirror: int = -1  # the sign of its image in a free surface
+
+
+@dataclass(frozen=True)
+class Source:
+    """Each step adds Σ scale · F((level + lead) Δt) · δ(x − x_s) to the fields' new level."""
+
+    terms: tuple[Term, ...]
+    lead: float
+
+
+@dataclass(frozen=True)
+class Component:
+    """What a receiver records: Σ scale · field, whose level n is at time (n + lead) Δt."""
+
+    name: str
+    terms: tuple[Term, ...]
+    lead: float = 0.0
+
+
+@dataclass(frozen=True)
+class Speeds:
+    """The extremes of a model's wave speeds, in m/s, and of its 1/Q."""
+
+    slowest: float
+    fastest: float
+    inverse_q: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Equation(ABC):
+    name: ClassVar[str]
+    job: Job
+    spacing: tuple[float, ...]
+    stencil: Stencil
+    q_model: QModel
+
+    @property
+    def ndim(self) -> int:
+        return len(self.spacing)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.job.numerics.precision)
+
+    @property
+    def free_surface(self) -> bool:
+        return self.job.boundary.top == "free"
+
+    @classmethod
+    @abstractmethod
+    def speeds(cls, job: Job, model: Model, ranges: Ranges, team: "Team") -> Speeds:
+        """Also the place to refuse a job or a model that the equation cannot run."""
+
+    @classmethod
+    def staggered(cls, job: Job) -> bool:
+        """Whether its second derivatives are first derivatives applied twice."""
+        return True
+
+    @abstractmethod
+    def highest_frequency(self, patch: Patch, unrelaxed: float) -> float:
+        """A bound in rad/s on the grid's free oscillations in a patch, where Z = `unrelaxed`. Leapfrog needs Δt < 2/it."""
+
+    @abstractmethod
+    def program(self) -> Program: ...
+
+    @abstractmethod
+    def constants(self, time_step: float) -> dict[str, float]:
+        """The program's constants, apart from those of the memory variables."""
+
+    @abstractmethod
+    def medium(self, patch: Patch, time_step: float) -> dict[str, NDArray[np.float64]]:
+        """The program's coefficients in a patch, in any shape that broadcasts to it."""
+
+    @abstractmethod
+    def source(self, time_step: float) -> Source: ...
+
+    @abstractmethod
+    def components(self) -> tuple[Component, ...]:
+        """Pressure first, on whole cells and whole steps: snapshots show it."""

@@ -1,0 +1,105 @@
+"""How a block of the grid is cut up in space and time: tiles for the cache, regions for threads, a rim for ranks.
+
+A pass takes the block through several steps. Where another rank lies beyond an edge, the region that can be updated
+without hearing from it shrinks with each stage; what is left over is the rim, done stage by stage between halo
+exchanges. Threads share the rest in the same way: first shrinking regions, then the growing ones between them.
+No cell is computed twice.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise, product
+from math import prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcq.kernels.machine import cache_bytes
+
+Index = NDArray[np.int64]
+Span = tuple[int, int, int, int]  # a row of a region: see `sweep`
+
+DEEPEST = 16
+FEWEST_CELLS_PER_THREAD = 8_000  # below this, waking a thread costs more than it saves
+
+
+@dataclass(frozen=True)
+class Tiling:
+    depth: int  # steps in a pass
+    tile: tuple[int, int, int]
+
+
+def choose_tiling(shape: tuple[int, ...], skew: Index, bytes_per_cell: float) -> Tiling:
+    return Tiling(8, (8, 16, 4096))
+
+
+class Schedule:
+    """The regions of a pass. Shapes and delays have three axes; `neighbours` tells, by axis, which ends have one."""
+
+    def __init__(
+        self, shape: tuple[int, ...], delays: Index, neighbours: list[tuple[bool, bool]], tiling: Tiling, threads: int
+    ) -> None:
+        self.shape, self.neighbours = shape, neighbours
+        self.tile = np.array(tiling.tile, np.int64)
+        skew = delays[-1]
+        self._pieces = _share(shape, skew, min(threads, max(1, prod(shape) // FEWEST_CELLS_PER_THREAD)))
+        self.threads = prod(self._pieces)
+        room = (shape[axis] // (count * 2 * skew[axis]) for axis, count in enumerate(self._pieces) if count > 1)
+        self.depth = int(min([tiling.depth, *room]))
+        self.stages = len(delays)
+        self.work = np.array(
+            [
+                [step, stage, *(delays[stage] + step * skew)]
+                for step in range(self.depth)
+                for stage in range(self.stages)
+            ]
+        )
+        self.phases = self._phases()
+        self.rims = [self._rim(delay) for delay in self.work[:, 2:]]
+
+    def _phases(self) -> list[list[Index]]:
+        """Regions that can run side by side, in groups that must run one after another."""
+        phases: list[list[Index]] = [[], [], []]
+        for spans in product(*(self._spans(axis) for axis in range(3))):
+            phases[sum(start == stop for start, _, stop, _ in spans)].append(np.array(spans, np.int64))
+        return [phase for phase in phases if phase]
+
+    def _spans(self, axis: int) -> list[Span]:
+        cells, (before, after) = self.shape[axis], self.neighbours[axis]
+        if self._pieces[axis] == 1:
+            return [(0, before, cells, -after)]
+        cuts = [cells * piece // self._pieces[axis] for piece in range(self._pieces[axis] + 1)]
+        spans = [(start, 1, stop, -1) for start, stop in pairwise(cuts)] + [(cut, -1, cut, 1) for cut in cuts[1:-1]]
+        # The outer edges shrink too, so that the second phase has work for every thread.
+        return spans + [(0, 0, 0, 1)] * (not before) + [(cells, -1, cells, 0)] * (not after)
+
+    def _rim(self, delay: Index) -> list[Index]:
+        """The fixed regions that a pass leaves out at this delay."""
+        regions = []
+        rest = [(0, cells) for cells in self.shape]
+        for axis, (cells, (before, after)) in enumerate(zip(self.shape, self.neighbours, strict=True)):
+            start = min(cells, before * delay[axis])
+            stop = max(start, cells - after * delay[axis])
+            for span in (0, start), (stop, cells):
+                regions += self._split([*rest[:axis], span, *rest[axis + 1 :]])
+            rest[axis] = (start, stop)
+        return regions
+
+    def _split(self, box: list[tuple[int, int]]) -> list[Index]:
+        region = np.array([(start, 0, stop, 0) for start, stop in box], np.int64)
+        sizes = region[:, 2] - region[:, 0]
+        count = min(self.threads, -(-int(sizes.prod()) // (8 * FEWEST_CELLS_PER_THREAD)))
+        axis = int(sizes[1] > sizes[0])
+        parts = [region.copy() for _ in range(count)]
+        for number, part in enumerate(parts):
+            part[axis, [0, 2]] = region[axis, 0] + sizes[axis] * np.array([number, number + 1]) // count
+        return parts
+
+
+def _share(shape: tuple[int, ...], skew: Index, threads: int) -> tuple[int, int, int]:
+    """Pieces along x and y for as many of the threads as fit, as thick as they can be."""
+
+    def room(pieces: tuple[int, int]) -> float:
+        return min((shape[a] / (n * 2 * skew[a]) if skew[a] else 0 for a, n in enumerate(pieces) if n > 1), default=1)
+
+    options = [(x, y) for x in range(threads, 0, -1) for y in range(1, threads // x + 1) if room((x, y)) >= 1]
+    return (*max(options, key=lambda pieces: (prod(pieces), room(pieces))), 1)

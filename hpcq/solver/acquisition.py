@@ -1,0 +1,150 @@
+"""Sources and receivers on one rank, as the taps that the sweep works on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcq.equations.base import Component, Term
+from hpcq.kernels.storage import Storage
+from hpcq.kernels.sweep import interpolate_for
+from hpcq.parallel.team import Team
+from hpcq.solver.points import Index, Interpolator, Real
+from hpcq.solver.subdomain import Subdomain
+
+
+@dataclass(frozen=True)
+class Taps:
+    """See `hpcq.kernels.sweep`. `order` tells which of the given cells each row of `table` is."""
+
+    rows: NDArray[np.int32]
+    table: Index
+    order: Index
+
+    @classmethod
+    def of(cls, subdomain: Subdomain, storage: Storage, keys: Index, signals: Index) -> "Taps":
+        """From keys (see `_keys`) of cells that this rank owns, and the column of values for each."""
+        program, names = subdomain.program, _field_names(subdomain)
+        field, cells = _cells(subdomain, keys)
+        cells = cells - [window.start for window in subdomain.window]
+        nx, ny = (*subdomain.block.shape[:-1], 1)[:2]
+        table = np.stack([cells[:, -1], keys, keys, signals], axis=1)
+        row = cells[:, 0] * (ny + 1) + (cells[:, 1] if program.ndim == 3 else 0)
+        for number in np.unique(field):
+            chosen = field == number
+            row[chosen] += program.writer(names[number]) * nx * (ny + 1)
+            for parity in range(2):
+                table[chosen, 1 + parity] = storage.offsets(names[number], parity + 1, cells[chosen])
+        order = np.argsort(row, kind="stable")
+        rows = np.searchsorted(row[order], np.arange(len(program.stages) * nx * (ny + 1))).astype(np.int32)
+        return cls(rows.reshape(-1, nx, ny + 1), table[order], order)
+
+
+def _field_names(subdomain: Subdomain) -> list[str]:
+    return sorted({array.name for array in subdomain.program.members("field")})
+
+
+def _keys(subdomain: Subdomain, term: Term, cells: Index) -> Index:
+    """One number for each cell of each field, the same on every rank."""
+    return _field_names(subdomain).index(term.field) * prod(subdomain.grid.shape) + cells
+
+
+def _cells(subdomain: Subdomain, keys: Index) -> tuple[Index, Index]:
+    field, *cell = np.unravel_index(keys, (len(_field_names(subdomain)), *subdomain.grid.shape))
+    return field, np.stack(cell, axis=1)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Adds `signals[level // every]` to the fields at every `every`th level, a column to each tap."""
+
+    taps: Taps
+    weights: NDArray
+    signals: NDArray
+    every: int = 1
+
+    @classmethod
+    def of(
+        cls,
+        subdomain: Subdomain,
+        storage: Storage,
+        interpolator: Interpolator,
+        positions: Real,
+        terms: Sequence[Term],
+        signals: NDArray,
+        every: int = 1,
+    ) -> "Sources":
+        """`signals` has one column for each position, or one for all."""
+        nearest, margin = interpolator.nearest(positions), interpolator.radius + 1
+        starts, stops = np.array([(window.start, window.stop) for window in subdomain.window]).T
+        near = np.flatnonzero(((nearest >= starts - margin) & (nearest < stops + margin)).all(axis=1))
+        prints = [interpolator.footprints(positions[near], term) for term in terms]
+        keys = np.concatenate([_keys(subdomain, term, p.cells) for term, p in zip(terms, prints, strict=True)])
+        own = subdomain.decomposition.owners(_cells(subdomain, keys)[1]) == subdomain.rank
+        columns = np.concatenate([near[p.points] for p in prints])[own] % signals.shape[1]
+        taps = Taps.of(subdomain, storage, keys[own], columns)
+        weights = np.concatenate([p.weights for p in prints])[own][taps.order]
+        return cls(taps, weights.astype(storage.dtype), np.ascontiguousarray(signals, storage.dtype), every)
+
+
+class Receivers:
+    """The receivers nearest to this rank's cells, and their record.
+
+    Each cell under a receiver is read by the rank that owns it and sent to the receiver's rank, which alone adds them
+    up, in a fixed order. So traces do not depend on the decomposition.
+    """
+
+    def __init__(
+        self,
+        subdomain: Subdomain,
+        storage: Storage,
+        interpolator: Interpolator,
+        team: Team,
+        positions: Real,
+        components: Sequence[Component],
+        records: int,
+    ) -> None:
+        self._team = team
+        owners = subdomain.decomposition.owners
+        self.indices = np.flatnonzero(owners(interpolator.nearest(positions)) == team.rank)
+        self.record = np.zeros((len(self.indices), len(components), records), storage.dtype)
+
+        rows, keys, weights = [], [], []
+        for number, component in enumerate(components):
+            for term in component.terms:
+                prints = interpolator.footprints(positions[self.indices], term)
+                rows.append(prints.points * len(components) + number)
+                keys.append(_keys(subdomain, term, prints.cells))
+                weights.append(prints.weights)
+        order = np.argsort(np.concatenate(rows), kind="stable")
+        starts = np.searchsorted(np.concatenate(rows)[order], np.arange(len(self.indices) * len(components) + 1))
+        wanted, columns = np.unique(np.concatenate(keys)[order], return_inverse=True)
+        self._matrix = (starts, columns.astype(np.int32), np.concatenate(weights)[order])
+        self._wanted = len(wanted)
+
+        holders = owners(_cells(subdomain, wanted)[1])
+        self._incoming = {int(rank): np.flatnonzero(holders == rank) for rank in np.unique(holders)}
+        asked = [wanted[self._incoming.get(rank, slice(0))] for rank in range(team.size)]
+        asked = team.comm.alltoall(asked) if team.size > 1 else asked
+        held = np.unique(np.concatenate(asked))
+        self._outgoing = {rank: np.searchsorted(held, keys) for rank, keys in enumerate(asked) if len(keys)}
+        self.taps = Taps.of(subdomain, storage, held, np.arange(len(held)))
+
+    def collect(self, samples: NDArray, first: int) -> None:
+        """Turn the taps' values, a row for each record from `first`, into the record. Collective."""
+        if self._team.size > 1:
+            comm = self._team.comm
+            sends = [comm.isend(samples[:, columns], rank, _TAG) for rank, columns in self._outgoing.items()]
+            samples = np.empty((len(samples), self._wanted), samples.dtype)
+            for rank, columns in self._incoming.items():
+                samples[:, columns] = comm.recv(source=rank, tag=_TAG)
+            for send in sends:
+                send.wait()
+        values = np.empty((len(samples), prod(self.record.shape[:2])), samples.dtype)
+        interpolate_for(samples.dtype)(samples, *self._matrix, values)
+        self.record[:, :, first : first + len(samples)] = values.T.reshape(*self.record.shape[:2], len(samples))
+
+
+_TAG = 10  # apart from those of the halos

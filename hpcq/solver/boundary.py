@@ -1,0 +1,39 @@
+"""Profiles of the convolutional perfectly matched layer (CPML), s = 1 + d / (α − iω) along each axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcq.solver.grid import Grid
+
+POWER = 3
+DECADES_PER_CELL = 0.6
+SHIFT = 0.5
+
+
+@dataclass(frozen=True)
+class Absorber:
+    speed: float  # of the fastest waves
+    frequency: float  # the wavelet's peak
+
+    @classmethod
+    def of(cls, fastest: float, frequency: float) -> "Absorber":
+        """The speed goes up in steps, so that a small change in the model leaves the layers alone, as gradients assume."""
+        return cls(2 ** ((np.ceil(4 * np.log2(fastest) + 0.3) - 0.3) / 4), frequency)
+
+    def profiles(self, grid: Grid, axis: int, spacing: float, time_step: float) -> dict[str, NDArray[np.float64]]:
+        """Coefficients of `operators.damping` on whole and half cells, and a `surface` that is 1 on a free surface."""
+        cells, (before, after) = grid.shape[axis], grid.layers[axis]
+        width = max(before, after, 1)
+        profiles = {"surface": (np.arange(cells) == 0) * float(grid.free_surface and axis == len(grid.shape) - 1)}
+        for place, offset in ("whole", 0.0), ("half", 0.5):
+            position = np.arange(cells) + offset
+            depth = np.maximum(np.maximum(before - position, position - (cells - 1 - after)), 0) / width
+            depth[depth > 1] = 0  # the half cell past the end has no twin at the start
+            # A wave that crosses the layer twice, head on, loses DECADES_PER_CELL for each of its cells.
+            d = (POWER + 1) * np.log(10) * DECADES_PER_CELL * self.speed / (2 * spacing) * depth**POWER * (after > 0)
+            alpha = SHIFT * np.pi * self.frequency * (1.05 - depth)
+            decay = np.exp(-(d + alpha) * time_step)
+            profiles |= {f"decay {place}": decay, f"gain {place}": d / (d + alpha) * (decay - 1)}
+        return profiles

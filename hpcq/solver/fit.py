@@ -1,0 +1,71 @@
+"""Whether a plan fits its ranks and their memory."""
+
+from contextlib import suppress
+from math import prod
+from pathlib import Path
+
+from hpcq.errors import InputError
+from hpcq.job.plan import Plan
+from hpcq.kernels.program import RUN, Program
+from hpcq.kernels.storage import storage_bytes
+from hpcq.parallel.decomposition import Decomposition, decompose
+from hpcq.solver.grid import Grid
+from hpcq.solver.subdomain import Subdomain
+
+PROCESS_BYTES = 200e6  # Python and the libraries
+
+
+def decomposition_of(plan: Plan, program: Program, grid: Grid, ranks: int) -> Decomposition:
+    layout = plan.job.numerics.ranks
+    halo = tuple(program.halo(axis) for axis in range(program.ndim))
+    return decompose(grid.shape, halo, ranks, None if layout == "auto" else layout)
+
+
+def grids_of(plan: Plan) -> list[Grid]:
+    """One grid of each shape that the shots have, smallest first."""
+    shots = range(1 if plan.job.numerics.aperture is None else plan.survey.shots)
+    return sorted({grid.shape: grid for grid in map(plan.grid, shots)}.values(), key=lambda grid: prod(grid.shape))
+
+
+def array_bytes(plan: Plan, grid: Grid, ranks: int) -> int:
+    """Of the field and coefficient arrays of the first rank, which has a corner and so the most."""
+    program = plan.equation.program()
+    block = Subdomain(grid, program, decomposition_of(plan, program, grid, ranks), 0, RUN).block
+    return storage_bytes(program, block, plan.dtype.itemsize)
+
+
+def rank_bytes(plan: Plan, grid: Grid, ranks: int) -> float:
+    """With the traces, which may all be one rank's, and a snapshot."""
+    offsets, clock = plan.survey.trace_offsets, plan.clock
+    traces = int((offsets[1:] - offsets[:-1]).max()) * len(plan.components) * (clock.records + clock.samples)
+    snapshot = 2 * prod(grid.shape) // ranks * (clock.snapshot_interval is not None)
+    return PROCESS_BYTES + array_bytes(plan, grid, ranks) + (traces + snapshot) * plan.dtype.itemsize
+
+
+def check_fits(plan: Plan, ranks_per_shot: int, ranks_on_node: int) -> tuple[int, ...]:
+    """The ranks along each axis of the largest shot, or a refusal."""
+    program, grids = plan.equation.program(), grids_of(plan)
+    layouts = [decomposition_of(plan, program, grid, ranks_per_shot).layout for grid in grids]
+    needed, available = ranks_on_node * rank_bytes(plan, grids[-1], ranks_per_shot), memory_bytes()
+    if needed > available:
+        raise InputError(
+            f"the grid of {' × '.join(map(str, grids[-1].shape))} cells and its traces need {needed / 1e9:.3g} GB of "
+            f"memory for the {ranks_on_node} process(es) on this node, which has {available / 1e9:.3g} GB. Spread each "
+            "shot over more nodes, run fewer shots at once, or use a coarser spacing or numerics.aperture"
+        )
+    return layouts[-1]
+
+
+def memory_bytes() -> float:
+    """The node's memory, or the limit that a container or a Slurm job sets."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controller)
+            for folder in (Path(group), *Path(group).parents) if name else ():
+                with suppress(OSError, ValueError):
+                    limits.append(int(Path(f"/sys/fs/cgroup/{controller}{folder}/{name}").read_text()))
+    return min(limits)

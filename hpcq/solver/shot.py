@@ -1,0 +1,128 @@
+"""One shot, from its plan to its traces, on a team of ranks."""
+
+from dataclasses import dataclass
+from math import ceil, prod
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcq.errors import HpcqError
+from hpcq.job.plan import Plan
+from hpcq.kernels.emit import lanes_of
+from hpcq.parallel.team import ALONE, Team
+from hpcq.solver.acquisition import Receivers, Sources
+from hpcq.solver.coefficients import make_storage
+from hpcq.solver.dispersion import source_signal, to_traces
+from hpcq.solver.fit import decomposition_of
+from hpcq.solver.grid import Window
+from hpcq.solver.points import Interpolator
+from hpcq.solver.stepper import Stepper
+from hpcq.solver.subdomain import Piece, Subdomain
+
+# `advance` returns after about this many cell updates or steps, so that signals are answered and progress is seen.
+UPDATES_PER_ADVANCE, STEPS_PER_ADVANCE = 200e6, 192
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    index: int
+    window: Window  # of the model; this rank's part, which may be empty
+    values: NDArray
+
+
+class Simulation:
+    """Every method is collective over the team."""
+
+    def __init__(self, plan: Plan, shot: int, team: Team = ALONE, threads: int = 1) -> None:
+        self.plan, self.team, self.step, self.steps = plan, team, 0, plan.clock.steps
+        grid, program = plan.grid(shot), plan.equation.program()
+        lanes = max(team.allgather(lanes_of(plan.dtype)))
+        with team.together():
+            self.subdomain = Subdomain(
+                grid, program, decomposition_of(plan, program, grid, team.size), team.rank, lanes
+            )
+            self.storage = make_storage(plan, self.subdomain)
+        self.interpolator = Interpolator.of(plan, grid)
+        place = (self.subdomain, self.storage, self.interpolator)
+        source = plan.equation.source(plan.clock.time_step)
+        signal = source_signal(plan.wavelet, plan.clock, source.lead) / self.interpolator.cell_volume
+        self.sources = Sources.of(*place, plan.survey.sources(shot), source.terms, signal[:, None])
+        self._components = plan.equation.components()
+        self._receivers = Receivers(*place, team, plan.survey.receivers(shot), self._components, plan.clock.records)
+        self.receivers, self.record = self._receivers.indices, self._receivers.record
+        self.stepper = Stepper(self.subdomain, self.storage, team, threads)
+        steps = min(STEPS_PER_ADVANCE, UPDATES_PER_ADVANCE * team.size / prod(grid.shape))
+        self._steps_per_advance = ceil(steps / self.stepper.depth) * self.stepper.depth
+        self._snapshot_levels = plan.clock.snapshot_levels
+        self._snapshot = 0
+
+    def advance(self) -> Snapshot | None:
+        """Take some steps, up to the next snapshot at most."""
+        stop, snapshot = min(self.steps, self.step + self._steps_per_advance), None
+        level = self._snapshot_levels[self._snapshot] if self._snapshot < len(self._snapshot_levels) else np.inf
+        if level <= stop:
+            snapshot = self._take_snapshot(level)
+        else:
+            self.run_to(stop)
+        self._check_finite()
+        return snapshot
+
+    def run_to(self, step: int) -> None:
+        self.stepper.run(self.step, step, self.sources, self._receivers, self.plan.clock.stride)
+        self.step = step
+
+    def _take_snapshot(self, level: float) -> Snapshot:
+        """Between two steps, the pressure is interpolated linearly."""
+        window = self.subdomain.grid.overlap(self.subdomain.cells)
+        moved = (
+            slice(w.start + shift, w.stop + shift) for w, shift in zip(window, self.subdomain.grid.shift, strict=True)
+        )
+        cells = self.subdomain.local(tuple(moved))
+        values = np.zeros([w.stop - w.start for w in window], self.plan.dtype)
+        for step, share in (int(level), 1 - level % 1), (int(level) + 1, level % 1):
+            if share:
+                self.run_to(step)
+                for term in self._components[0].terms:
+                    values += float(share * term.scale) * self._field(term.field)[cells]
+        self._snapshot += 1
+        return Snapshot(self._snapshot - 1, window, values)
+
+    def _field(self, name: str) -> NDArray:
+        return self.storage.view(self.storage.latest(name), self.step)
+
+    def _check_finite(self) -> None:
+        # What is not finite spreads, so every eighth plane tells soon enough.
+        field = self._field(self._components[0].terms[0].field)
+        checked = (field, self.record) if self.step == self.steps else (field[::8],)
+        with self.team.together():
+            if not all(np.isfinite([part.min(initial=0), part.max(initial=0)]).all() for part in checked):
+                raise HpcqError(
+                    f"the wavefield is no longer finite at step {self.step} of {self.steps} "
+                    f"(t = {self.step * self.plan.clock.time_step:.4g} s). Lower source.amplitude or use "
+                    'numerics.precision = "float64" if it overflowed; otherwise try a shorter time.step'
+                )
+
+    def traces(self) -> dict[str, NDArray]:
+        """Of this rank's receivers, by component."""
+        return {
+            component.name: to_traces(self.record[:, number], self.plan.clock, component.lead)
+            for number, component in enumerate(self._components)
+        }
+
+    def state(self) -> list[Piece]:
+        """With `record`, all that a checkpoint needs."""
+        return self.subdomain.pieces(self.storage, self.step)
+
+    def resume(self, step: int) -> None:
+        """Go on from `step`, once the pieces of `state` and the record hold what they held then."""
+        self.storage.relabel(self.step, step)
+        self.step = step
+        self._snapshot = int(np.searchsorted(self._snapshot_levels, step, side="right")) if step else 0
+        self.stepper.refresh_halos(step)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stepper.close()

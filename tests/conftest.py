@@ -1,0 +1,18 @@
+"""What all tests share: seeded property tests, and the data that is not part of the project."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("hpcq", derandomize=True, deadline=None, database=None, max_examples=30)
+settings.load_profile("hpcq")
+
+
+@pytest.fixture(scope="session")
+def test_data():
+    folder = os.environ.get("HPCQ_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs the published data: set HPCQ_TEST_DATA to its folder")
+    return Path(folder).resolve()
