@@ -18,6 +18,7 @@ from hpcq.io.text import read_text
 
 MAX_TABLE_BYTES = 64 * 2**20
 _COMMENTS = ("#", "%", "//", "!")
+_COLUMN_NAME = re.compile(r"(s|g|r|src|rec|source|receiver)?([xyz]|depth|elevation)|t|time|amplitude")
 _UNITS = ("m", "km", "ft", "cm", "mm", "s", "ms", "us")
 
 
@@ -88,7 +89,7 @@ def read_columns(path: Path, kind: str) -> Columns:
     start = _first_row([_split(lines[index], delimiter) for index in body[:200]], width)
     if start is None:
         raise InputError(f"{path} has no rows of numbers in its first 200 lines, and should be {kind}")
-    above = [lines[index].lstrip("#%/! ") for index in filled[:1000] if index < body[start]]
+    above = [lines[index] for index in filled[:1000] if index < body[start]]
     names, units = _header(above, delimiter, width)
     width = max(width, len(names))
     body = [index for index in body[start:] if lines[index] not in above]  # a header may be repeated
@@ -116,10 +117,11 @@ def _split(line: str, delimiter: str | None) -> list[str]:
 
 
 def _delimiter(sample: list[str]) -> str | None:
-    bare = [re.sub(r'"[^"]*"', "0", line).strip() for line in sample[-max(1, len(sample) - 2) :]]
+    bare = [re.sub(r'"[^"]*"', "0", line).strip() for line in sample]
+    bare = [line for line in bare if not line[0].isalpha()] or bare[-max(1, len(bare) - 2) :]  # no titles
 
     def most(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in bare) > len(bare)
+        return 2 * sum(bool(re.search(pattern, line)) for line in bare) >= max(len(bare), 1)
 
     for mark in ";|":
         if most(re.escape(mark)):
@@ -128,8 +130,9 @@ def _delimiter(sample: list[str]) -> str | None:
         return ","
     if most("\t"):
         return None if most("\t\t") else "\t"
-    spaced_numbers = all(is_number(word) for line in bare for word in line.split()) and most(" ")
-    return "," if most(",") and not spaced_numbers else None
+    # 1,5 2,5 is two numbers, and 0,05 is one: no second column would have that leading zero.
+    whole_numbers = all(is_number(word) for line in bare for word in line.split())
+    return None if not most(",") or (whole_numbers and (most(" ") or most(r",0\d"))) else ","
 
 
 def _first_row(lines: list[list[str]], width: int) -> int | None:
@@ -146,10 +149,11 @@ def _first_row(lines: list[list[str]], width: int) -> int | None:
 def _header(above: list[str], delimiter: str | None, width: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Names and units from the last line above the data that has a word for each column."""
     below: list[str] = []
-    for line in reversed(above):
+    for whole_line in reversed(above):
+        line = whole_line.lstrip("#%/! ")
         cells = _split(re.sub(r"\s+(?=[(\[])", "", line) if delimiter is None else line, delimiter)
-        if len(cells) < width and delimiter:  # numpy.savetxt's header may be spaced although its rows are not
-            cells = line.split() if len(line.split()) == width else cells
+        spaced = len(cells) < width == len(line.split())  # numpy.savetxt's header may be, although its rows are not
+        cells = line.split() if spaced else cells
         if len(cells) < width or (delimiter is None and len(cells) > width) or any(map(is_number, cells)):
             continue
         row = [unit_name(cell.strip("()[]")) for cell in cells]
@@ -157,12 +161,16 @@ def _header(above: list[str], delimiter: str | None, width: int) -> tuple[tuple[
             below = row
             continue
         names, units = zip(*map(_name_and_unit, cells), strict=True)
+        if (spaced or whole_line.lstrip().startswith(_COMMENTS)) and not any(map(_COLUMN_NAME.fullmatch, names)):
+            continue  # a remark that happens to have as many words
         return names, tuple(unit or other for unit, other in zip(units, below + [""] * len(units), strict=False))
     return (), ()
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    name, unit = cell, ""
-    if (found := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", cell)) or ((found := re.fullmatch(r"(.+?)(?: in |[\s_/.-]+)([^\W_]+)", cell)) and unit_name(found[2]) in _UNITS):
-        name, unit = found[1], unit_name(found[2])
+    """From "x (km)", "x_km" or "x in km"."""
+    bracketed = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", cell[:100])
+    suffixed = re.fullmatch(r"(.+?)(?: in |[\s_/.-]+)([^\W_]+)", cell[:100])
+    found = bracketed or (suffixed if suffixed and unit_name(suffixed[2]) in _UNITS else None)
+    name, unit = (found[1], unit_name(found[2])) if found else (cell, "")
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower()), unit

@@ -1,12 +1,13 @@
 """Which format a file has, and the reader of a model field for each."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from hpcq.errors import InputError
 from hpcq.io.binary import open_npy, open_raw
 from hpcq.io.decoded import open_mat, open_text
 from hpcq.io.files import first_bytes
-from hpcq.io.rsf import open_rsf
+from hpcq.io.rsf import data_file, open_rsf
 from hpcq.io.segy_grid import open_segy_grid
 from hpcq.io.stored import Stored
 
@@ -36,6 +37,19 @@ def file_format(path: Path) -> str:
     if not named and b"\n" in head and not head.removeprefix(b"\xef\xbb\xbf").translate(None, _TEXT):
         return "rsf" if b"n1=" in head else "text"
     return (*named, "raw")[0]
+
+
+def data_files(path: Path, form: str | None, field: str, dataset: str | None) -> list[Path]:
+    """Other files from which this one takes its values. Empty if it cannot be opened: `open_stored` says why."""
+    with suppress(InputError):
+        form = form or file_format(path)
+        if form == "rsf":
+            return list({data_file(path)} - {path})
+        if form in ("hdf5", "netcdf"):
+            from hpcq.io.hdf5_grid import linked_files
+
+            return linked_files(path, dataset, field)
+    return []
 
 
 def open_stored(

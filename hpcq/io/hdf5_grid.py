@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from hpcq.errors import InputError
-from hpcq.io.files import choose_array, first_bytes
+from hpcq.io.files import choose_array, file_size, first_bytes
 from hpcq.io.stored import METRES, Axis, Stored, Window, by, even_step, unit_name
 
 _AXIS_NAMES = {"x": "x nx easting distance", "y": "y ny northing", "z": "z nz depth elevation"}
@@ -50,13 +50,15 @@ def open_hdf5(path: Path, dataset: str | None, field: str) -> Stored:
     if first_bytes(path, 3) == b"CDF":
         raise InputError(f"{path} is classic NetCDF, and hpcq reads NetCDF-4; convert it with `nccopy -k nc4 IN OUT`")
     with _opened(path) as file:
-        name = dataset if dataset and dataset in file else choose_array(path, _grids(file), dataset, field)
+        name = _choose(path, file, dataset, field)
         data = file[name]
         if not isinstance(data, h5py.Dataset) or data.dtype.kind not in "fiu" or not data.size:
             raise InputError(f"{name} in {path} is not an array of real numbers; it has {', '.join(_grids(file))}")
         # No filter shrinks data 5,000-fold, and a small file that claims to be vast would take hours to check.
         if data.size > 10**8 and not data.is_virtual and data.id.get_storage_size() * 5000 < data.nbytes:
             raise InputError(f"{name} in {path} claims {by(data.shape)} values, but most were never written")
+        for linked in linked_files(path, name, field):
+            file_size(linked)  # HDF5 would read a missing source as zeros
         matlab = "MATLAB_class" in data.attrs
         reader = _Dataset(
             path,
@@ -70,6 +72,22 @@ def open_hdf5(path: Path, dataset: str | None, field: str) -> Stored:
             return Stored(data.shape[::-1], reader)
         axes = tuple(_axis(data, index) for index in range(data.ndim))
         return Stored(data.shape, reader, axes, unit_name(_text(data.attrs, "units")))
+
+
+def linked_files(path: Path, dataset: str | None, field: str) -> list[Path]:
+    """The files behind an external link, external storage or a virtual dataset."""
+    with _opened(path) as file:
+        data = file[_choose(path, file, dataset, field)]
+        if not isinstance(data, h5py.Dataset):
+            return []
+        home = Path(data.file.filename)
+        sources = [source.file_name for source in data.virtual_sources()] if data.is_virtual else []
+        linked = {home.parent / name for name in sources if name != "."}
+        return sorted((linked | {home, *(Path(name).absolute() for name, _, _ in data.external or ())}) - {path})
+
+
+def _choose(path: Path, file: h5py.File, dataset: str | None, field: str) -> str:
+    return dataset if dataset and dataset in file else choose_array(path, _grids(file), dataset, field)
 
 
 def _grids(file: h5py.File) -> list[str]:

@@ -127,7 +127,7 @@ def _axes(traces: TraceFile, lateral: tuple[int, ...], names: str) -> tuple[Axis
 
 def _along(points: np.ndarray) -> Axis:
     """The axis that a row of traces at these (x, y) follows; it has a name only if it runs along x or y."""
-    for name, moving, other in (("x", *points), ("y", *points[::-1])):
+    for name, (moving, other) in {"x": points, "y": points[::-1]}.items():
         if (step := even_step(moving)) and np.ptp(other) <= 0.1 * abs(step):
             return Axis(name, step, float(moving[0]), reliable=False)
     step = even_step(np.hypot(*(points - points[:, :1])))

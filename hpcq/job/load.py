@@ -84,10 +84,7 @@ def apply_override(override: str, data: dict[str, Any], folder: Path) -> None:
             table = table[_item(table, name, override)]
         else:
             inner = table.setdefault(name, {})
-            if depth == 1 and not isinstance(inner, dict):  # the short form of a table
-                table[name] = {"file" if isinstance(inner, str | os.PathLike) else "value": inner}
-                if inner == "ricker" if isinstance(inner, str) else tables[0] != "model":
-                    table[name] = {}
+            table[name] = _long_form(tables[0], inner) if depth == 1 else inner
             table = table[name]
         if not isinstance(table, dict | list):
             raise InputError(f"--set {override}: {'.'.join(tables[: depth + 1])} is a value, not a table")
@@ -97,6 +94,13 @@ def apply_override(override: str, data: dict[str, Any], folder: Path) -> None:
         table[last] = _parse(text, override, folder)
     elif table.pop(last, None) is None:
         raise InputError(f"--set {override}: an empty value removes a key, but the job does not give {key}")
+
+
+def _long_form(table: str, value: Any) -> Any:
+    """The table that a path or a model's number is short for."""
+    if isinstance(value, str | os.PathLike) and value != "inf":
+        return {} if value == "ricker" else {"file": value}
+    return {"value": value} if table == "model" and not isinstance(value, dict | list) else value
 
 
 def _item(items: list[Any], name: str, override: str) -> int:

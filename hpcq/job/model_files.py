@@ -61,7 +61,8 @@ def _open(name: str, spec: FieldTable, form: str, shape: tuple[int, ...] | None)
             spec.file, form, field=name, dataset=spec.dataset, dtype=spec.dtype, axes=spec.axes, shape=shape
         )
     else:
-        stored = Stored(np.shape(spec.value), InMemory(np.asarray(spec.value)))
+        values = np.asarray(spec.value)
+        stored = Stored(values.shape, InMemory(values))
     ndim = len(stored.shape)
     if ndim not in (2, 3) or (spec.axes and len(spec.axes) != ndim):
         wanted = f'axes = "{spec.axes}"' if spec.axes else "a model, which is (x, z) or (x, y, z)"
@@ -81,7 +82,7 @@ def stated_order(stored: Stored) -> str | None:
     if not named or len(set(named)) != len(named):
         return None
     others = iter(axis for axis in wanted if axis not in named)
-    return "".join(name if name in named else next(others) for name in names)  # type: ignore[misc]
+    return "".join(name if name in named else next(others) for name in names)
 
 
 def _mismatch(spec: FieldTable, array: Oriented, shape: tuple[int, ...], authority: str) -> str:

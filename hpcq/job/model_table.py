@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 from pydantic_core import PydanticCustomError
 
+from hpcq.io.numerals import is_number
 from hpcq.job.table import Counts, Flag, JobPath, Lengths, Number, Point, Table, expecting
 
 VOIGT = ("11", "12", "13", "22", "23", "33", "44", "55", "66")
@@ -33,7 +34,7 @@ def _number_or_array(value: Any) -> float | np.ndarray:
         raise ValueError(
             f"an array must hold real numbers on axes (x, z) or (x, y, z), not {value.dtype} {value.shape}"
         )
-    return np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else value
+    return np.ma.filled(value.astype(float), np.nan) if hasattr(value, "mask") else value
 
 
 Value = Annotated[float, PlainValidator(_number)]  # inf is allowed, for Q
@@ -44,12 +45,13 @@ class Layer(Table):
     """A layer reaches from its top down to the top of any later layer."""
 
     top: Number | None = Field(
-        None, description="Depth of its top in metres, at the model's first x and y. Only the first layer may omit it."
+        default=None,
+        description="Depth of its top in metres, at the model's first x and y. Only the first layer may omit it.",
     )
     value: Value = Field(description="The value at its top.")
-    gradient: Number = Field(0.0, description="Increase of the value per metre below its top.")
+    gradient: Number = Field(default=0.0, description="Increase of the value per metre below its top.")
     dip: Annotated[Dip | tuple[Dip, Dip], expecting("degrees between -90 and 90, or a pair of them")] = Field(
-        0.0, description="Degrees by which its top descends towards +x; in 3D also `[towards x, towards y]`."
+        default=0.0, description="Degrees by which its top descends towards +x; in 3D also `[towards x, towards y]`."
     )
 
 
@@ -60,33 +62,41 @@ class Anomaly(Table):
     radius: Lengths = Field(description="Metres from the center to where it has no effect; one, or one per axis.")
     value: Value = Field(description="The value in its core.")
     taper: Annotated[float, Field(strict=True, gt=0, le=1)] = Field(
-        0.5, description="The outer fraction of the radius over which it fades; 1 leaves no uniform core."
+        default=0.5, description="The outer fraction of the radius over which it fades; 1 leaves no uniform core."
     )
 
 
 class FieldTable(Table):
     """A model field in full. Give one of `file`, `value` and `layers`."""
 
-    file: JobPath | None = Field(None, description="The file that holds the values.")
+    file: JobPath | None = Field(default=None, description="The file that holds the values.")
     value: Annotated[float | np.ndarray, PlainValidator(_number_or_array)] | None = Field(
-        None, description="One value for every cell; from Python, also an array."
+        default=None, description="One value for every cell; from Python, also an array."
     )
     layers: Annotated[tuple[Layer, ...], Field(min_length=1)] | None = Field(
-        None, description="Layers, from the top down."
+        default=None, description="Layers, from the top down."
     )
-    anomalies: tuple[Anomaly, ...] | None = Field(None, description="Smooth bodies laid over the values, in order.")
+    anomalies: tuple[Anomaly, ...] | None = Field(
+        default=None, description="Smooth bodies laid over the values, in order."
+    )
     units: Literal["m/s", "km/s", "ft/s", "kg/m3", "g/cm3", "Pa", "GPa"] | None = Field(
-        None, description="Units of all this table's values. Default: SI, and values that look otherwise are refused."
+        default=None,
+        description="Units of all this table's values. Default: SI, and values that look otherwise are refused.",
     )
-    inverse: Flag = Field(False, description="The values are reciprocals: 1/Q, or slowness.")
+    inverse: Flag = Field(default=False, description="The values are reciprocals: 1/Q, or slowness.")
     format: Literal["raw", "npy", "hdf5", "netcdf", "mat", "segy", "su", "rsf", "text"] | None = Field(
-        None, description="The file's format. Default: by its extension, then by its first bytes, else raw."
+        default=None, description="The file's format. Default: by its extension, then by its first bytes, else raw."
     )
-    dataset: str | None = Field(None, description="The array's name in an HDF5, NetCDF or MATLAB file with several.")
+    dataset: str | None = Field(
+        default=None, description="The array's name in an HDF5, NetCDF or MATLAB file with several."
+    )
     axes: Literal["xz", "zx", "xyz", "xzy", "yxz", "yzx", "zxy", "zyx"] | None = Field(
-        None, description="The order of the stored axes, slowest first. Default: what the file says, else x first."
+        default=None,
+        description="The order of the stored axes, slowest first. Default: what the file says, else x first.",
     )
-    dtype: str | None = Field(None, description='Type and byte order of a raw file, such as `">f4"`. Default: `"<f4"`.')
+    dtype: str | None = Field(
+        default=None, description='Type and byte order of a raw file, such as `">f4"`. Default: `"<f4"`.'
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -107,7 +117,8 @@ def _model_field(value: Any, info: ValidationInfo) -> Any:
         return value
     if isinstance(value, Mapping):
         return FieldTable.model_validate(value, context=info.context)
-    if isinstance(value, str | os.PathLike) and str(value).lower() not in _INFINITY:
+    quoted_number = isinstance(value, str) and (is_number(value) or value.lower() in _INFINITY)
+    if isinstance(value, str | os.PathLike) and not quoted_number:
         return FieldTable.model_validate({"file": value}, context=info.context)
     if isinstance(value, list | tuple | bool):
         raise PydanticCustomError("expected", "Input should be a number, a path or a table")
@@ -118,7 +129,7 @@ ModelField = Annotated[float | np.ndarray | FieldTable | None, PlainValidator(_m
 
 
 def _field(description: str) -> Any:
-    return Field(None, description=description)
+    return Field(default=None, description=description)
 
 
 class ModelTable(Table):

@@ -32,7 +32,7 @@ def check_inside(
     if not _inside(model, sources).all():
         raise _outside(model, "source.positions: source {}", sources)
     ends = np.array([[spread.min(axis=0), spread.max(axis=0)] for spread in spreads])
-    fine = _inside(model, ends + sources[:shots, None] if relative else ends).all(axis=1)
+    fine = np.ravel(_inside(model, ends + sources[:shots, None] if relative else ends).all(axis=1))
     if not fine.all():
         shot = int(fine.argmin())
         spread = spreads[shot if len(spreads) > 1 else 0]

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, model_validator
 
+from hpcq.io.formats import data_files
 from hpcq.job.inversion import InversionTable
 from hpcq.job.model_table import ModelTable
 from hpcq.job.slurm import SlurmTable
@@ -21,9 +22,11 @@ class PaperWeights(Table):
     """A weighting function from the tables of Hao and Greenhalgh (2021)."""
 
     paper: Band = Field(description="The table's band in Hz: `[1, 50]`, `[1, 100]`, `[1, 150]` or `[1, 200]`.")
-    mechanisms: Count = Field(5, description="The table's number of mechanisms: 5 or 6.")
-    scale: Positive = Field(1.0, description="Multiplies the band.")
-    cost: Literal["paper", "imaginary"] = Field("paper", description="The cost function that the table minimises.")
+    mechanisms: Count = Field(default=5, description="The table's number of mechanisms: 5 or 6.")
+    scale: Positive = Field(default=1.0, description="Multiplies the band.")
+    cost: Literal["paper", "imaginary"] = Field(
+        default="paper", description="The cost function that the table minimises."
+    )
 
 
 def _weights(value: Any, info: ValidationInfo) -> Any:
@@ -36,27 +39,29 @@ class AttenuationTable(Table):
     """How Q is modelled."""
 
     reference_frequency: Positive | None = Field(
-        None, description="Hz at which the model's velocity and Q hold. Default: the wavelet's peak frequency."
+        default=None, description="Hz at which the model's velocity and Q hold. Default: the wavelet's peak frequency."
     )
     calibrate: Flag = Field(
-        True, description="`true`: velocity and Q are exact at the reference frequency. `false`: they are v₀ and Q₀."
+        default=True,
+        description="`true`: velocity and Q are exact at the reference frequency. `false`: they are v₀ and Q₀.",
     )
     band: Band | None = Field(
-        None, description="Hz over which Q must hold. Default: where the wavelet is above a tenth of its peak."
+        default=None, description="Hz over which Q must hold. Default: where the wavelet is above a tenth of its peak."
     )
     tolerance: Annotated[Positive, Field(lt=1)] = Field(
-        0.02, description='The relative error in Q, across the band and in every cell, that `"auto"` allows.'
+        default=0.02, description='The relative error in Q, across the band and in every cell, that `"auto"` allows.'
     )
     order: Annotated[Auto | Annotated[int, Field(strict=True, ge=0, le=3)], expecting('"auto", 0, 1, 2 or 3')] = Field(
-        "auto", description="Order in 1/Q: 0 (lossless), 1, 2 or 3."
+        default="auto", description="Order in 1/Q: 0 (lossless), 1, 2 or 3."
     )
     mechanisms: Annotated[Auto | Count, expecting('"auto" or a whole number above 0')] = Field(
-        "auto", description="The number of relaxation mechanisms."
+        default="auto", description="The number of relaxation mechanisms."
     )
     weights: Annotated[Path | PaperWeights | None, PlainValidator(_weights)] = Field(
-        None, description="A file from `hpcq fit`, or a table of the paper. Default: minimax weights for the band."
+        default=None,
+        description="A file from `hpcq fit`, or a table of the paper. Default: minimax weights for the band.",
     )
-    exponent: Number = Field(0.0, description="α in Q(f) = Q (f / `reference_frequency`)^α.")
+    exponent: Number = Field(default=0.0, description="α in Q(f) = Q (f / `reference_frequency`)^α.")
 
     @model_validator(mode="after")
     def _band_rises(self) -> Self:
@@ -71,17 +76,19 @@ class TimeTable(Table):
     duration: Positive = Field(description="Seconds. Samples are at 0, `sample_interval`, ... up to and including it.")
     sample_interval: Positive = Field(description="Seconds between the samples of a trace.")
     step: Annotated[Auto | Positive, expecting('"auto" or a number of seconds above 0')] = Field(
-        "auto", description="The time step in seconds."
+        default="auto", description="The time step in seconds."
     )
-    allow_long: Flag = Field(False, description="Accept a duration so long that it looks like milliseconds.")
+    allow_long: Flag = Field(default=False, description="Accept a duration so long that it looks like milliseconds.")
 
 
 class BoundaryTable(Table):
     """The edges of the model."""
 
-    top: Literal["absorbing", "free"] = Field("absorbing", description="The top edge; the others always absorb.")
+    top: Literal["absorbing", "free"] = Field(
+        default="absorbing", description="The top edge; the others always absorb."
+    )
     width: Annotated[int, Field(strict=True, ge=0, le=10**6)] = Field(
-        20, description="Absorbing cells added outside the model; 0 for none."
+        default=20, description="Absorbing cells added outside the model; 0 for none."
     )
 
 
@@ -91,17 +98,20 @@ class NumericsTable(Table):
     space_order: Annotated[
         Auto | Annotated[int, Field(strict=True, ge=2, le=16, multiple_of=2)],
         expecting('"auto" or an even number from 2 to 16'),
-    ] = Field("auto", description='An even number from 2 to 16; `"auto"` goes by the points per wavelength.')
+    ] = Field(default="auto", description='An even number from 2 to 16; `"auto"` goes by the points per wavelength.')
     stencil: Literal["centered", "staggered"] = Field(
-        "centered", description="The Laplacian at constant density: centered, or a first derivative applied twice."
+        default="centered",
+        description="The Laplacian at constant density: centered, or a first derivative applied twice.",
     )
-    precision: Literal["float32", "float64"] = Field("float32", description="The type of the fields and the traces.")
-    dispersion_correction: Flag = Field(True, description="Remove the time step's dispersion from the traces.")
+    precision: Literal["float32", "float64"] = Field(
+        default="float32", description="The type of the fields and the traces."
+    )
+    dispersion_correction: Flag = Field(default=True, description="Remove the time step's dispersion from the traces.")
     aperture: NonNegative | None = Field(
-        None, description="Metres of model kept around each shot's spread. Default: the whole model."
+        default=None, description="Metres of model kept around each shot's spread. Default: the whole model."
     )
     ranks: Annotated[Auto | tuple[Count, ...], expecting('"auto" or a whole number above 0 for each axis')] = Field(
-        "auto", description="MPI ranks along each axis of a shot, such as `[2, 1]`."
+        default="auto", description="MPI ranks along each axis of a shot, such as `[2, 1]`."
     )
 
 
@@ -109,18 +119,20 @@ class OutputTable(Table):
     """What is written."""
 
     file: JobPath | None = Field(
-        None, description="The result file. Default: the job's name with `.h5`, in the working directory."
+        default=None, description="The result file. Default: the job's name with `.h5`, in the working directory."
     )
-    snapshot_interval: Positive | None = Field(None, description="Seconds between snapshots. Default: no snapshots.")
+    snapshot_interval: Positive | None = Field(
+        default=None, description="Seconds between snapshots. Default: no snapshots."
+    )
     checkpoint_minutes: NonNegative = Field(
-        30.0, description="Minutes between checkpoints within a shot; 0 writes one only on a signal."
+        default=30.0, description="Minutes between checkpoints within a shot; 0 writes one only on a signal."
     )
 
 
 class Job(Table):
     """A validated job. Make one with `load_job`."""
 
-    format_version: Literal[1] = Field(1, description="The version of the job format.")
+    format_version: Literal[1] = Field(default=1, description="The version of the job format.")
     model: ModelTable
     attenuation: AttenuationTable = Field(default_factory=AttenuationTable)
     source: SourceTable
@@ -139,6 +151,11 @@ class Job(Table):
         return self._name
 
     def input_files(self) -> dict[str, Path]:
-        """Every file that the job reads, by its dotted key."""
+        """Every file that the job reads, by its dotted key, with the data behind RSF headers and HDF5 links."""
         files = {key.removesuffix(".file"): path for key, path in self.paths()}
+        for name, field in self.model.given().items():
+            for index, path in enumerate(
+                data_files(field.file, field.format, name, field.dataset) if field.file else ()
+            ):
+                files[f"model.{name}.data{index or ''}"] = path
         return {key: path for key, path in files.items() if key.split(".")[0] not in ("output", "slurm")}

@@ -114,7 +114,7 @@ def _lattice(lattice: Lattice) -> np.ndarray:
     counts, ndim = np.atleast_1d(lattice.count).tolist(), len(lattice.start)
     if math.prod(counts) > MAX_POINTS:
         raise InputError(f"count gives {math.prod(counts):,} points, and the limit is {MAX_POINTS:,}")
-    vectors = [step for step in lattice.step if isinstance(step, tuple)] or [lattice.step]
+    vectors: list[tuple] = [step for step in lattice.step if isinstance(step, tuple)] or [lattice.step]
     if any(len(vector) != ndim for vector in vectors):
         raise InputError(f"start has {ndim} coordinates, so a step needs {ndim} too")
     steps = np.array(vectors)

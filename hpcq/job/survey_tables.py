@@ -8,7 +8,19 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 from pydantic_core import PydanticCustomError
 
-from hpcq.job.table import Count, Counts, Flag, JobPath, NonNegative, Number, Point, Positive, Table, expecting
+from hpcq.job.table import (
+    Count,
+    Counts,
+    Flag,
+    JobPath,
+    NonNegative,
+    Number,
+    Point,
+    Positive,
+    Table,
+    absolute_path,
+    expecting,
+)
 
 Points = tuple[tuple[float, ...], ...]
 LengthUnits = Literal["m", "km", "ft", "cells"]
@@ -31,7 +43,7 @@ class PositionFile(Table):
 
     file: JobPath = Field(description="A CSV, SEG-Y, SU or .npy file.")
     format: Literal["csv", "segy", "su", "npy"] | None = Field(
-        None, description="The file's format. Default: by its extension, else CSV."
+        default=None, description="The file's format. Default: by its extension, else CSV."
     )
 
 
@@ -70,15 +82,15 @@ def _spreads(value: Any, info: ValidationInfo) -> Any:
 class WaveletTable(Table):
     """A sampled wavelet. Give `file` or `samples`."""
 
-    file: JobPath | None = Field(None, description="A CSV, .npy, SEG-Y or SU file.")
+    file: JobPath | None = Field(default=None, description="A CSV, .npy, SEG-Y or SU file.")
     samples: Annotated[tuple[Number, ...], expecting("a list of finite numbers")] | None = Field(
-        None, description="The amplitudes, from time 0."
+        default=None, description="The amplitudes, from time 0."
     )
     sample_interval: Positive | None = Field(
-        None, description="Seconds between samples. Default: what the file says, else `time.sample_interval`."
+        default=None, description="Seconds between samples. Default: what the file says, else `time.sample_interval`."
     )
     trace: Annotated[int, Field(strict=True, ge=0)] | None = Field(
-        None, description="Which trace of a SEG-Y or SU file with several, from 0."
+        default=None, description="Which trace of a SEG-Y or SU file with several, from 0."
     )
 
     @model_validator(mode="after")
@@ -93,6 +105,8 @@ def _wavelet(value: Any, info: ValidationInfo) -> Any:
         return value
     if isinstance(value, str) and value.lower() == "ricker":
         return "ricker"
+    if isinstance(value, str) and value.isalpha() and not absolute_path(value, info).exists():
+        raise PydanticCustomError("expected", 'Input should be "ricker" or the path of a file')
     if isinstance(value, list | tuple):
         value = {"samples": value}
     return WaveletTable.model_validate(value if isinstance(value, Mapping) else {"file": value}, context=info.context)
@@ -107,22 +121,23 @@ class SourceTable(Table):
     positions: Annotated[Points | Lattice | PositionFile, PlainValidator(_positions)] = Field(
         description="One shot each: a list of points, a line or patch, or a file."
     )
-    units: LengthUnits | None = Field(None, description=_UNITS)
+    units: LengthUnits | None = Field(default=None, description=_UNITS)
     wavelet: Annotated[Literal["ricker"] | WaveletTable, PlainValidator(_wavelet)] = Field(
-        "ricker", description='`"ricker"`, a path, or a wavelet table; from Python, also an array.'
+        default="ricker", description='`"ricker"`, a path, or a wavelet table; from Python, also an array.'
     )
-    frequency: Positive | None = Field(None, description="Peak frequency in Hz. Required for a Ricker wavelet.")
+    frequency: Positive | None = Field(default=None, description="Peak frequency in Hz. Required for a Ricker wavelet.")
     delay: NonNegative | None = Field(
-        None, description="Seconds to a Ricker's peak (default 1.5 / `frequency`), or added to a sampled wavelet."
+        default=None,
+        description="Seconds to a Ricker's peak (default 1.5 / `frequency`), or added to a sampled wavelet.",
     )
-    amplitude: Number = Field(1.0, description="Multiplies the wavelet.")
-    simultaneous: Flag = Field(False, description="All positions fire together, as one shot.")
+    amplitude: Number = Field(default=1.0, description="Multiplies the wavelet.")
+    simultaneous: Flag = Field(default=False, description="All positions fire together, as one shot.")
     type: Literal["pressure", "force", "moment"] = Field(
-        "pressure", description="An explosion; in elastic jobs also a force or a moment tensor."
+        default="pressure", description="An explosion; in elastic jobs also a force or a moment tensor."
     )
-    direction: Point | None = Field(None, description="The vector of a force, such as `[0.0, 1.0]`.")
+    direction: Point | None = Field(default=None, description="The vector of a force, such as `[0.0, 1.0]`.")
     moment: Annotated[tuple[Number, ...], expecting("a list of 3 or 6 numbers")] | None = Field(
-        None, description="A moment tensor: `[xx, zz, xz]`, or `[xx, yy, zz, yz, xz, xy]`."
+        default=None, description="A moment tensor: `[xx, zz, xz]`, or `[xx, yy, zz, yz, xz, xy]`."
     )
 
     @model_validator(mode="after")
@@ -145,5 +160,7 @@ class ReceiversTable(Table):
     positions: Annotated[Points | tuple[Points, ...] | Lattice | PositionFile, PlainValidator(_spreads)] = Field(
         description="A list of points, one such list for each shot, a line or patch, or a file."
     )
-    units: LengthUnits | None = Field(None, description=_UNITS)
-    relative: Flag = Field(False, description="Positions are offsets from each shot along every axis, as a streamer.")
+    units: LengthUnits | None = Field(default=None, description=_UNITS)
+    relative: Flag = Field(
+        default=False, description="Positions are offsets from each shot along every axis, as a streamer."
+    )
