@@ -52,4 +52,4 @@ def run(
 def check(job: JobSource, *, ranks_per_shot: int = 1) -> dict[str, Any]:
     """Validate a job without running it, and return its plan as `hpcq check --json` prints it."""
     Resources(ranks_per_shot=ranks_per_shot, scheduler="none").check(ALONE)
-    return summarize(make_plan(load_job(job)), ranks_per_shot)
+    return summarize(make_plan(load_job(job), nodes=ranks_per_shot), ranks_per_shot)

@@ -16,6 +16,7 @@ def command(
     from hpcq.parallel.world import join_world
 
     with guarded(join_world()) as world:
-        summary = summarize(make_plan(load_job(job, overrides or ()), world), ranks_per_shot or world.size)
+        ranks = ranks_per_shot or world.size
+        summary = summarize(make_plan(load_job(job, overrides or ()), world, nodes=ranks), ranks)
         if world.rank == 0:
             print(json.dumps(summary, indent=2) if as_json else describe(summary))

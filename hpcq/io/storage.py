@@ -19,6 +19,13 @@ class StorageError(HpcqError):
 
     ends_run = True
 
+    def __init__(self, cause: str, cure: str) -> None:
+        super().__init__(cause, cure)
+        self.cause, self.cure = cause, cure
+
+    def __str__(self) -> str:
+        return f"{self.cause}; {self.cure}"
+
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
@@ -29,8 +36,8 @@ def writing(path: Path) -> Iterator[None]:
         cause = f"cannot write {path}: {error.strerror or error}"
         if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENAMETOOLONG):
             raise InputError(f"{cause}; choose another place with --output") from None
-        cure = "The disk or your quota is full: free some space" if error.errno in _FULL else "Check the disk"
-        raise StorageError(f"{cause}. {cure} and run the same command again; finished work is kept") from None
+        cure = "the disk or your quota is full: free some space" if error.errno in _FULL else "check the disk"
+        raise StorageError(cause, f"{cure} and run the same command again. Finished work is kept") from None
 
 
 def write_at(descriptor: int, values: np.ndarray, offset: int) -> int:

@@ -25,6 +25,7 @@ LAST_WORDS = 60.0  # seconds that a worker has, after SIGTERM, to checkpoint its
 
 # Tasks here are few and long, and the cores are theirs: no profiler, little monitoring, no growing history.
 _QUIET = {
+    "distributed.scheduler.allowed-failures": 2,  # a task is given up when it has killed a third worker
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.tick.limit": "1h",

@@ -2,9 +2,13 @@
 
 import os
 import shutil
+import subprocess
 import sys
 import sysconfig
+import warnings
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from hpcq.errors import InputError
 from hpcq.parallel.team import ALONE, Team
@@ -48,22 +52,51 @@ def join_world() -> Team:
     unknown_launcher = started is None and ("PMIX_RANK" in os.environ or "PMI_RANK" in os.environ)
     if expected == 1 and not unknown_launcher and not ranks_joined():
         return ALONE
+    mpi = _load_library()
+    if not mpi.Is_initialized():
+        if started and not _can_attach(mpi):  # then starting MPI would abort, in words of its own
+            raise _mismatch(mpi, started)
+        with warnings.catch_warnings(action="ignore"):  # mpi4py's own suspicion of the launcher
+            mpi.Init_thread()
+    if started and mpi.COMM_WORLD.size == 1 < expected:
+        raise _mismatch(mpi, started)
+    return Team(mpi.COMM_WORLD) if mpi.COMM_WORLD.size > 1 else ALONE
+
+
+def _load_library() -> Any:
     try:
+        import mpi4py
+
+        if "mpi4py.MPI" not in sys.modules:
+            mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"started as one of several ranks, but found no MPI library ({cause}); {_INSTALL}") from None
-    if started and MPI.COMM_WORLD.size == 1 < expected:
-        raise InputError(_mismatch(started, MPI.get_vendor()[0]))
-    return Team(MPI.COMM_WORLD) if MPI.COMM_WORLD.size > 1 else ALONE
+    return MPI
 
 
-def _mismatch(started: Launcher, vendor: str) -> str:
-    flavour = "pmix" if vendor == "Open MPI" else "pmi2"
-    return (
+def _can_attach(mpi: Any) -> bool:
+    """False only where the library is known to lack the protocol that the launcher offers."""
+    vendor, version = mpi.get_vendor()
+    if vendor == "MPICH" and "PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ:
+        maps = Path("/proc/self/maps")
+        build = mpi.Get_library_version().lower() + (maps.read_text(errors="replace") if maps.exists() else "")
+        return any(sign in build for sign in ("=pmix", "with-pmix", "/libpmix", "cray mpich"))
+    direct = "SLURM_STEP_ID" in os.environ and "PMIX_RANK" not in os.environ
+    if vendor == "Open MPI" and version < (5,) and direct and (info := shutil.which("ompi_info")):
+        listing = subprocess.run([info, "--parsable"], capture_output=True, text=True, check=False).stdout
+        return "mca:pmix:" not in listing or any(f"mca:pmix:{name}:" in listing for name in ("s1", "s2", "cray"))
+    return True
+
+
+def _mismatch(mpi: Any, started: Launcher) -> InputError:
+    vendor = mpi.get_vendor()[0]
+    return InputError(
         f"the launcher does not match the MPI library: {started.name} started {started.size} ranks "
-        f"({started.variable}={started.size}), but {vendor}, which mpi4py loaded, sees each of them alone. "
-        f"Use the mpiexec that came with {vendor}, or `srun --mpi={flavour}`; `hpcq doctor` shows what is installed"
+        f"({started.variable}={started.size}), but they cannot find each other through {vendor}, which mpi4py loaded. "
+        f"Use the mpiexec that came with {vendor}, or `srun --mpi={'pmix' if vendor == 'Open MPI' else 'pmi2'}`; "
+        "`hpcq doctor` shows what is installed"
     )
 
 

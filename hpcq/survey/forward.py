@@ -5,15 +5,16 @@ import os
 import time
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hpcq.errors import InputError
+from hpcq.errors import InputError, Stopped
 from hpcq.io.layout import SNAPSHOTS, result_variables
 from hpcq.io.provenance import Inputs, input_files, job_attributes, run_attributes
 from hpcq.io.result import Result
 from hpcq.io.storage import check_output
+from hpcq.parallel.signals import signalled
 from hpcq.parallel.team import Team
 from hpcq.progress import duration
 from hpcq.survey.crew import Outcome
@@ -40,7 +41,9 @@ def run_to_file(
         overwrite = False  # a requeued job has already started afresh once, and must now resume
     with ExitStack() as stack:
         runner = stack.enter_context(Runner(plan, resources, world, len(shots), path.parent))
-        opened = None
+        opened: Any = None
+        if world.any(signalled()):
+            raise Stopped("before anything was run or replaced")
         with world.together():
             if world.rank == 0:
                 check_output(path, input_files(plan))

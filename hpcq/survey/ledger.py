@@ -69,7 +69,7 @@ class Ledger:
         with suppress(OSError, KeyError), open_hdf5(self.path) as file:
             if file.attrs["result_id"] == self.result_id:
                 return bool(file["done"][shot])
-        raise StorageError(f"{self.path} was removed, replaced or damaged during the run; run the command again")
+        raise StorageError(f"{self.path} was removed, replaced or damaged during the run", "run the command again")
 
     def write(self, shot: int, blocks: Sequence[Block], team: Team, *, finished: bool = False) -> None:
         """Collective. A shot is marked done only after its data have reached the disk."""

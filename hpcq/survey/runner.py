@@ -69,7 +69,8 @@ class Runner:
     ) -> None:
         resources.check(world)
         self._plan, self._resources, self._world, self._folder = plan, resources, world, folder
-        self._stack, self._client = ExitStack(), None
+        self._stack = ExitStack()
+        self._client: Any = None
         self.ranks_per_shot = resources.ranks_per_shot or world.size
         self.threads = resources.threads or (None if resources.on_dask else default_threads(world))
         self._workers = resources.workers and min(resources.workers, shots or plan.survey.shots)

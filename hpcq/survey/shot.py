@@ -122,7 +122,8 @@ class RecordShot:
 
     def _step(self, simulation: Simulation, shot: int, crew: Crew, lock: Lock) -> None:
         team, interval = crew.team, 60 * self.plan.job.output.checkpoint_minutes
-        saved_step, saved_at, announced = simulation.step, time.monotonic(), -ANNOUNCE
+        path, receivers, owner = self._checkpoint(shot)
+        saved_step, saved_at, announced, warned = simulation.step, time.monotonic(), -ANNOUNCE, False
         while simulation.step < simulation.steps:
             now = time.monotonic()
             if team.rank == 0 and now - announced >= ANNOUNCE:
@@ -130,21 +131,17 @@ class RecordShot:
                 lock.announce(step=simulation.step)
             stop = crew.should_stop(simulation.step / simulation.steps)
             if (stop or team.any(0 < interval <= now - saved_at)) and simulation.step > saved_step:
-                self._save(simulation, shot, crew, stop)
+                try:
+                    save_checkpoint(path, simulation, receivers, owner, team)
+                except StorageError as error:
+                    if stop:
+                        raise
+                    if not warned:  # the result's own space is reserved, so the shot can still finish
+                        crew.note(f"shot {shot} goes on without a new checkpoint: {error.cause}", logging.WARNING)
+                    warned = True
                 saved_step, saved_at = simulation.step, time.monotonic()
             if stop:
+                if simulation.step:
+                    crew.note(f"shot {shot} is saved at step {simulation.step} of {simulation.steps} in {path}")
                 raise Stopped
             _advance(simulation, shot, lambda block: self.ledger.write(shot, [block], team))
-
-    def _save(self, simulation: Simulation, shot: int, crew: Crew, last: bool) -> None:
-        path, receivers, owner = self._checkpoint(shot)
-        try:
-            save_checkpoint(path, simulation, receivers, owner, crew.team)
-        except StorageError as error:
-            if last:
-                raise
-            # The result's own space is reserved, so the shot can still finish.
-            crew.note(f"shot {shot} goes on without a new checkpoint: {str(error).partition('. ')[0]}", logging.WARNING)
-        else:
-            if last:
-                crew.note(f"shot {shot} is saved at step {simulation.step} of {simulation.steps} in {path}")

@@ -33,7 +33,8 @@ def survey_status(path: Path) -> dict[str, Any]:
     with open_result(path) as result:  # last, so that a shot that has just finished is not taken for waiting
         done, steps = result["done"][()].astype(bool), int(result.attrs.get("steps", 0))
     status: dict[str, Any] = {"file": str(path), "shots": len(done), "complete": bool(done.all()), "steps": steps}
-    status["done"], left, details = np.flatnonzero(done).tolist(), set(np.flatnonzero(~done).tolist()), {}
+    status["done"], left = np.flatnonzero(done).tolist(), set(np.flatnonzero(~done).tolist())
+    details: dict[str, dict[str, Any]] = {}
     for state, facts in found.items():
         status[state] = sorted(left & facts.keys())
         details |= {str(shot): facts[shot] for shot in status[state]}

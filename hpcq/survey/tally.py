@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from hpcq.errors import HpcqError, InputError, Stopped
+from hpcq.parallel.failure import explain
 from hpcq.progress import Progress
 from hpcq.survey.crew import ATTEMPTS, Crash, Outcome
 from hpcq.survey.selection import name_shots
@@ -44,7 +45,10 @@ class Tally:
             if self.total > 1 and len(self.failures) < CAUSES_SHOWN:
                 logger.warning("shot %d failed; the others go on", outcome.shot)
             self.failures[outcome.shot] = error
-        self.collect(outcome)
+        try:
+            self.collect(outcome)
+        except Exception as trouble:  # it must not pass for a failure of whichever shot rank 0 is running
+            self.fatal = self.fatal or (trouble if isinstance(trouble, HpcqError) else HpcqError(explain(trouble)))
         self.show()
 
     def verdict(self) -> HpcqError | None:
