@@ -63,3 +63,17 @@ def exact_traces(plan, velocity=None):
     if plan.job.boundary.top == "free":
         return direct(source) - direct(np.append(source[:-1], 2 * model.origin[-1] - source[-1]))
     return direct(source)
+
+
+def rough_job(shape, lowest_q=20.0, seed=0):
+    """Velocity and Q drawn anew for each cell, with water on top; the source and receivers lie between cells."""
+    random = np.random.default_rng(seed)
+    q = random.uniform(lowest_q, 5 * lowest_q, shape)
+    q[..., 0] = np.inf
+    size = 10.0 * (np.array(shape) - 1)
+    return {
+        "model": {"spacing": 10.0, "vp": random.uniform(1800, 3000, shape), "q": q},
+        "source": {"positions": [(0.49 * size).tolist()], "frequency": 15.0},
+        "receivers": {"positions": random.uniform(0, 1, (7, len(shape))) * size},
+        "time": {"duration": 0.3, "sample_interval": 0.002},
+    }

@@ -14,7 +14,6 @@ from hpcq.kernels.acoustic import AcousticKernel, acoustic_program
 from hpcq.kernels.program import Program
 from hpcq.parallel.team import Team
 from hpcq.solver.grid import Patch
-from hpcq.solver.stencils import staggered_weights
 
 
 @dataclass(frozen=True)
@@ -44,8 +43,7 @@ class Acoustic(Equation):
         return float(self.stencil.wavenumber(np.pi) * np.sqrt(stiffest * sum(h**-2 for h in self.spacing)))
 
     def kernel(self) -> AcousticKernel:
-        second = self.stencil.second(self.dtype)
-        first = staggered_weights(2 * max(1, (len(second) - 1) // 2))
+        second, first = self.stencil.second(self.dtype), self.stencil.first_in_layers()
         return AcousticKernel(self.ndim, second, first, self.q_model.order, self.q_model.mechanisms, self.free_surface)
 
     def program(self) -> Program:

@@ -69,6 +69,8 @@ def stability_limit(equation: Equation, model: Model, unrelaxed: float, team: Te
     grid = Grid(tuple((0, n) for n in model.shape), ((0, 0),) * len(model.shape), equation.free_surface)
     planes = slice(model.shape[0] * team.rank // team.size, model.shape[0] * (team.rank + 1) // team.size)
     slabs = Patch(model, grid, (planes, *(slice(0, n) for n in model.shape[1:]))).slabs()
+    if all(model.constant(name) is not None for name in model.names):
+        slabs = slabs[:1]
     with team.together():
         highest = max((equation.highest_frequency(slab, unrelaxed) for slab in slabs), default=0.0)
     return 2 / max(team.allgather(highest))

@@ -1,6 +1,7 @@
 """The plan: a job with its inputs opened and checked, and every automatic choice made."""
 
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
@@ -9,11 +10,13 @@ from hpcq.equations.base import Equation, Ranges, Speeds
 from hpcq.equations.select import equation_of
 from hpcq.job import numerics
 from hpcq.job.clock import Clock
+from hpcq.job.memory import check_memory
 from hpcq.job.model import Model, open_model
 from hpcq.job.q_model import choose_q_model
 from hpcq.job.scan import scan_model
 from hpcq.job.schema import Job
 from hpcq.job.survey import Survey, load_survey
+from hpcq.job.suspicions import check_scale
 from hpcq.job.wavelet import Wavelet, load_wavelet
 from hpcq.parallel.team import ALONE, Team
 from hpcq.solver.boundary import Absorber
@@ -60,7 +63,7 @@ class Plan:
 
     def resolved_job(self) -> Job:
         """The job with every default filled in."""
-        q_model, model = self.q_model, self.model
+        q_model, model = self.q_model, self.model.original or self.model
         chosen: dict[str, dict[str, object]] = {
             "model": {"shape": model.shape, "spacing": model.spacing, "origin": model.origin},
             "attenuation": {
@@ -69,6 +72,7 @@ class Plan:
                 "order": q_model.order,
                 "mechanisms": q_model.mechanisms or 1,
             },
+            "source": {"delay": self.wavelet.delay},
             "time": {"step": self.clock.time_step},
             "numerics": {"space_order": self.equation.stencil.order},
         }
@@ -76,22 +80,27 @@ class Plan:
         return self.job.model_copy(update=tables)
 
 
-def make_plan(job: Job, team: Team = ALONE, *, stepping: bool = True) -> Plan:
-    """Every refusal of a job that does not depend on the machine comes from here, on all ranks alike.
+def make_plan(job: Job, team: Team = ALONE, *, stepping: bool = True, nodes: float = 1) -> Plan:
+    """Refuses a bad job on all ranks alike. Without `stepping`, the grid and the time step are not judged.
 
-    Without `stepping`, as for an exact solution, the grid and the time step are not judged.
+    A shot may be spread over a node like this one for each rank of the team, or over `nodes` of them if that is more.
     """
     with team.together():
         model = open_model(job)
-    return plan_for_model(job, model, team, stepping=stepping)
+    return plan_for_model(job, model, team, stepping=stepping, nodes=nodes)
 
 
-def plan_for_model(job: Job, model: Model, team: Team = ALONE, *, stepping: bool = True) -> Plan:
+def plan_for_model(job: Job, model: Model, team: Team = ALONE, *, stepping: bool = True, nodes: float = 1) -> Plan:
     with team.together():
         kind = equation_of(model)
         survey, wavelet = load_survey(job, model), load_wavelet(job)
+        if stepping:  # before every cell is read; no equation holds fewer than three arrays
+            shape = Grid.of_shot(job, model, survey, 0).shape
+            least = 3 * np.dtype(job.numerics.precision).itemsize * prod(shape)
+            check_memory(least / max(nodes, team.size), shape, "at the very least")
     ranges = scan_model(model, team)
     speeds = kind.speeds(job, model, ranges, team)
+    check_scale(model, speeds.slowest, wavelet.peak_frequency)
     with team.together():
         q_model, q_error = choose_q_model(job, wavelet, speeds.inverse_q)
     # Ranks on unlike processors could round a fit differently, and must not.

@@ -4,7 +4,7 @@ from math import prod
 from typing import Any
 
 from hpcq.job.plan import Plan
-from hpcq.solver.fit import array_bytes, decomposition_of, grids_of, rank_bytes
+from hpcq.solver.fit import array_bytes, check_fits, grids_of, rank_bytes
 
 
 def summarize(plan: Plan, ranks: int = 1) -> dict[str, Any]:
@@ -17,7 +17,7 @@ def summarize(plan: Plan, ranks: int = 1) -> dict[str, Any]:
         "shape": list(plan.model.shape),
         "spacing": list(plan.model.spacing),
         "grid": list(grid.shape),
-        "ranks": list(decomposition_of(plan, plan.equation.program(), grid, ranks).layout),
+        "ranks": list(check_fits(plan, ranks, ranks_on_node=1)),
         "velocity_range": [plan.speeds.slowest, plan.speeds.fastest],
         "points_per_wavelength": plan.points_per_wavelength,
         "space_order": plan.equation.stencil.order,

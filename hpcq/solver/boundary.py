@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from hpcq.solver.grid import Grid
 
-POWER = 3
-DECADES_PER_CELL = 0.6
-SHIFT = 0.5
+POWER = 3  # of the depth into the layer, in d
+DECADES_PER_CELL = 0.45  # less lets grazing waves back, and more reflects from the steps in d
+SHIFT = 0.5  # α at the layer's inner edge over π times the frequency; with α > 0 static fields decay too
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Absorber:
 
     @classmethod
     def of(cls, fastest: float, frequency: float) -> "Absorber":
-        """The speed goes up in steps, so that a small change in the model leaves the layers alone, as gradients assume."""
+        """The speed goes up in steps, so that a small change in the model leaves the layers alone."""
         return cls(2 ** ((np.ceil(4 * np.log2(fastest) + 0.3) - 0.3) / 4), frequency)
 
     def profiles(self, grid: Grid, axis: int, spacing: float, time_step: float) -> dict[str, NDArray[np.float64]]:

@@ -1,10 +1,8 @@
 """Whether a plan fits its ranks and their memory."""
 
-from contextlib import suppress
 from math import prod
-from pathlib import Path
 
-from hpcq.errors import InputError
+from hpcq.job.memory import check_memory
 from hpcq.job.plan import Plan
 from hpcq.kernels.program import RUN, Program
 from hpcq.kernels.storage import storage_bytes
@@ -46,26 +44,6 @@ def check_fits(plan: Plan, ranks_per_shot: int, ranks_on_node: int) -> tuple[int
     """The ranks along each axis of the largest shot, or a refusal."""
     program, grids = plan.equation.program(), grids_of(plan)
     layouts = [decomposition_of(plan, program, grid, ranks_per_shot).layout for grid in grids]
-    needed, available = ranks_on_node * rank_bytes(plan, grids[-1], ranks_per_shot), memory_bytes()
-    if needed > available:
-        raise InputError(
-            f"the grid of {' × '.join(map(str, grids[-1].shape))} cells and its traces need {needed / 1e9:.3g} GB of "
-            f"memory for the {ranks_on_node} process(es) on this node, which has {available / 1e9:.3g} GB. Spread each "
-            "shot over more nodes, run fewer shots at once, or use a coarser spacing or numerics.aperture"
-        )
+    share = f"for the {ranks_on_node} process(es) here, with their traces"
+    check_memory(ranks_on_node * rank_bytes(plan, grids[-1], ranks_per_shot), grids[-1].shape, share)
     return layouts[-1]
-
-
-def memory_bytes() -> float:
-    """The node's memory, or the limit that a container or a Slurm job sets."""
-    import psutil
-
-    limits = [psutil.virtual_memory().total]
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controller, group = line.split(":", 2)
-            name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controller)
-            for folder in (Path(group), *Path(group).parents) if name else ():
-                with suppress(OSError, ValueError):
-                    limits.append(int(Path(f"/sys/fs/cgroup/{controller}{folder}/{name}").read_text()))
-    return min(limits)

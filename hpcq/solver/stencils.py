@@ -40,6 +40,17 @@ class Stencil:
             centre = np.nextafter(centre, dtype.type(-np.inf))
         return (float(centre), *arms.tolist())
 
+    def first_in_layers(self) -> tuple[float, ...]:
+        """Weights of the staggered derivative that carries an absorbing layer's damping: half as wide as `second`.
+
+        Applied twice it must not exceed `second` at any wavenumber, or the layer is unstable, and must come close to
+        it at small ones, or the layer reflects long waves. The second order does not come close enough.
+        """
+        radius = self.order - 1 if self.staggered else self.order // 2
+        if radius == 2:
+            return (1 + 3 * 0.0386, -0.0386)  # 1/24 would just exceed it
+        return staggered_weights(2 * max(radius // 2, min(radius, 2)))
+
     def wavenumber(self, exact: ArrayLike) -> NDArray[np.float64]:
         """What the stencil makes of a wavenumber along an axis, in radians per cell."""
         arms = np.array(self.second(np.dtype(np.float64))[1:])

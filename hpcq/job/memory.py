@@ -1,0 +1,31 @@
+"""The refusal of a grid too large for memory."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from hpcq.errors import InputError
+
+
+def check_memory(needed: float, shape: tuple[int, ...], share: str) -> None:
+    """Refuse if this node has less than `needed` bytes; `share` says what they are for."""
+    if needed > (available := memory_bytes()):
+        raise InputError(
+            f"the grid of {' × '.join(map(str, shape))} cells needs {needed / 1e9:,.1f} GB of memory {share}, and this "
+            f"node has {available / 1e9:,.1f} GB. Spread each shot over more nodes (--ranks-per-shot), run fewer shots "
+            "at once, or use a coarser model.spacing or a numerics.aperture"
+        )
+
+
+def memory_bytes() -> float:
+    """The node's memory, or the limit that a container or a Slurm job sets."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controller)
+            for folder in (Path(group), *Path(group).parents) if name else ():
+                with suppress(OSError, ValueError):
+                    limits.append(int(Path(f"/sys/fs/cgroup/{controller}{folder}/{name}").read_text()))
+    return min(limits)
