@@ -30,8 +30,11 @@ class AcousticKernel:
         self.damp_gradient(cell, cell.leapfrog("pressure")[0])
 
     def update_pressure(self, cell: Cell) -> None:
+        self.accelerate(cell, self.laplacian(cell, cell.leapfrog("pressure")[0]))
+
+    def accelerate(self, cell: Cell, laplacian: Value) -> None:
         now, other = cell.leapfrog("pressure")
-        powers = powers_of_z(cell, "laplacian", self.laplacian(cell, now), self.order, self.mechanisms)
+        powers = powers_of_z(cell, "laplacian", laplacian, self.order, self.mechanisms)
         acceleration = cell.medium("modulus") * attenuated(cell, powers, "inverse_q")
         other.value = 2 * now.value - other.value + acceleration
 
