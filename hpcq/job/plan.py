@@ -90,7 +90,10 @@ def make_plan(job: Job, team: Team = ALONE, *, stepping: bool = True, nodes: flo
     return plan_for_model(job, model, team, stepping=stepping, nodes=nodes)
 
 
-def plan_for_model(job: Job, model: Model, team: Team = ALONE, *, stepping: bool = True, nodes: float = 1) -> Plan:
+def plan_for_model(
+    job: Job, model: Model, team: Team = ALONE, *, stepping: bool = True, nodes: float = 1, ranges: Ranges | None = None
+) -> Plan:
+    """With `ranges`, the model has been scanned already, and the choices hold for any values within them."""
     with team.together():
         kind = equation_of(model)
         survey, wavelet = load_survey(job, model), load_wavelet(job)
@@ -98,7 +101,7 @@ def plan_for_model(job: Job, model: Model, team: Team = ALONE, *, stepping: bool
             shape = Grid.of_shot(job, model, survey, 0).shape
             least = 3 * np.dtype(job.numerics.precision).itemsize * prod(shape)
             check_memory(least / max(nodes, team.size), shape, "at the very least")
-    ranges = scan_model(model, team)
+    ranges = ranges or scan_model(model, team)
     speeds = kind.speeds(job, model, ranges, team)
     check_scale(model, speeds.slowest, wavelet.peak_frequency)
     with team.together():

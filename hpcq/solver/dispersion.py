@@ -73,6 +73,19 @@ class Resampler:
         spectrum = (np.fft.fft(centred).take(self.bins) * self.window).sum(axis=0) * self.phase
         return np.fft.irfft(spectrum, self.output_length)[:: self.thinning][: self.samples]
 
+    def transpose(self, trace: NDArray) -> Real:
+        """The record x for which x · record = trace · self(record), whatever the record."""
+        fine = np.zeros(self.output_length)
+        fine[:: self.thinning][: self.samples] = trace
+        spectrum = np.conj(np.fft.rfft(fine)[: len(self.phase)]) * self.phase * (2 / self.output_length)
+        spectrum[0] /= 2  # every other frequency stands for its negative too
+        real, imaginary = (
+            np.bincount(self.bins.ravel(), (self.window * part).ravel(), self.length)
+            for part in (spectrum.real, spectrum.imag)
+        )
+        centred = np.fft.fft(real + 1j * imaginary).real
+        return np.concatenate([centred[-self.middle :], centred[: len(self.scale) - self.middle]]) * self.scale
+
 
 resampler_for = lru_cache(maxsize=4)(Resampler)
 
@@ -86,6 +99,17 @@ def to_traces(record: NDArray, clock: Clock, lead: float) -> NDArray:
     for trace, raw in zip(traces, record, strict=True):
         trace[:] = resample(raw)
     return traces
+
+
+def to_record(traces: NDArray, clock: Clock, lead: float) -> Real:
+    """The transpose of `to_traces`."""
+    record = np.zeros((len(traces), clock.records))
+    if clock.on_samples and not lead:
+        record[:, : clock.samples] = traces
+    else:
+        for raw, trace in zip(record, traces, strict=True):
+            raw[:] = resampler_for(clock, lead).transpose(trace)
+    return record
 
 
 def _fast_length(least: int) -> int:
