@@ -86,6 +86,10 @@ class Equation(ABC):
         """Whether its second derivatives are first derivatives applied twice."""
         return True
 
+    def parts(self, patch: Patch) -> list[Patch]:
+        """The pieces in which `highest_frequency` takes a patch."""
+        return patch.slabs()
+
     @abstractmethod
     def highest_frequency(self, patch: Patch, unrelaxed: float) -> float:
         """A bound in rad/s on the grid's free oscillations in a patch, where Z = `unrelaxed`. Leapfrog needs Δt < 2/it."""

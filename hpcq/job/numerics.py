@@ -68,7 +68,7 @@ def stability_limit(equation: Equation, model: Model, unrelaxed: float, team: Te
     """The longest stable time step, where Z at the highest frequency is `unrelaxed`. The ranks share the reading."""
     grid = Grid(tuple((0, n) for n in model.shape), ((0, 0),) * len(model.shape), equation.free_surface)
     planes = slice(model.shape[0] * team.rank // team.size, model.shape[0] * (team.rank + 1) // team.size)
-    slabs = Patch(model, grid, (planes, *(slice(0, n) for n in model.shape[1:]))).slabs()
+    slabs = equation.parts(Patch(model, grid, (planes, *(slice(0, n) for n in model.shape[1:]))))
     if all(model.constant(name) is not None for name in model.names):
         slabs = slabs[:1]
     with team.together():
