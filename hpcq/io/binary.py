@@ -45,8 +45,11 @@ class Block:
 def open_npy(path: Path) -> Stored:
     size = file_size(path)
     with path.open("rb") as file:
-        if file.read(2) == b"PK":
+        start = file.read(2)
+        if start == b"PK":
             raise InputError(f"{path} is an .npz archive; save the one array with numpy.save")
+        if start[0] == 0x80:
+            raise InputError(f"{path} is a pickle, which is never loaded because it can run code; use numpy.save")
         file.seek(0)
         try:
             major, _ = np.lib.format.read_magic(file)

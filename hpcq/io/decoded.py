@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcq.errors import InputError
+from hpcq.errors import HpcqError, InputError
 from hpcq.io.binary import Block
 from hpcq.io.columns import MAX_TABLE_BYTES, read_columns
 from hpcq.io.files import choose_array, file_size
@@ -32,10 +32,12 @@ class _Spool:
         values, self.axes = decode(path, option)
         fortran = not values.flags.c_contiguous
         self.block = Block(path, values.dtype, values.shape, 0, fortran)
-        self.file = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(self, self.file.close)
-        (values.T if fortran else values).tofile(self.file)
-        self.file.flush()
+        try:
+            self.file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+            weakref.finalize(self, self.file.close)
+            (values.T if fortran else values).tofile(self.file)
+        except OSError as error:
+            raise HpcqError(f"{path} cannot be decoded to a temporary file ({error}); set TMPDIR elsewhere") from None
 
 
 _spool = functools.lru_cache(maxsize=32)(_Spool)
@@ -102,8 +104,6 @@ def _decode_stream(path: Path, shape: tuple[int, ...]) -> tuple[np.ndarray, tupl
 def _decode_text(path: Path, shape: tuple[int, ...] | None) -> tuple[np.ndarray, tuple[Axis, ...]]:
     table = read_columns(path, "a text grid")
     values = table.numbers(range(table.width))
-    if table.names and not table.names[0] and np.array_equal(values[:, 0], np.arange(len(values))):
-        values = values[:, 1:]  # the row numbers of a data frame
     if values.shape != shape and (found := _lattice(values, table.names, table.units)):
         return found
     # A row holds one value, or one run along the fastest axis; anything else would hide swapped axes.

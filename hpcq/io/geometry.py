@@ -1,6 +1,8 @@
 """Source and receiver positions from CSV, .npy, and the trace headers of SEG-Y and SU, in float64 throughout."""
 
 import logging
+import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from hpcq.io.stored import METRES, by, whole
 
 log = logging.getLogger("hpcq")
 MAX_POINTS = 20_000_000
+Line = tuple[tuple[float, float], tuple[float, float]]  # two map points on a 2D section
 _PREFIXES = {"source": ("s", "src", "source", "shot", "sou"), "receiver": ("g", "r", "rec", "rcv", "receiver", "group")}
 _AXES = {"x": ("x", "easting"), "y": ("y", "northing"), "z": ("z", "depth", "elevation", "elev")}
 _SHOT = [word + end for word in ("shot", "source") for end in ("", "id", "no", "number", "index")] + ["fldr", "ffid"]
@@ -42,21 +45,23 @@ class Geometry:
         return sorted(np.split(order, np.flatnonzero(changes) + 1), key=lambda rows: rows[0])
 
 
-def read_geometry(path: Path, form: str | None, role: str, ndim: int) -> Geometry:
+def read_geometry(path: Path, form: str | None, role: str, ndim: int, line: Line | None) -> Geometry:
     """`role` is "source" or "receiver": the part that must be there, and that plain x, y and z columns mean."""
     form = form or file_format(path)
+    if line and (ndim == 3 or form == "npy"):
+        raise InputError("line projects the points of a CSV, SEG-Y or SU file on a 2D model; remove it")
     if form in ("segy", "su"):
-        return trace_geometry(open_traces(path, form == "su"), ndim, role)
+        return trace_geometry(open_traces(path, form == "su"), ndim, role, line)
     if form == "npy":
         stored = open_npy(path)
         if len(stored.shape) != 2 or stored.shape[1] not in (2, 3) or stored.shape[0] > MAX_POINTS:
             raise InputError(f"{path} has shape {by(stored.shape)}; expected up to {MAX_POINTS:,} points × {ndim}")
         points = stored.read(whole(stored.shape)).astype(float)
         return Geometry(points, None) if role == "source" else Geometry(None, points)
-    return _table_geometry(read_columns(path, "a table of positions"), role, ndim)
+    return _table_geometry(read_columns(path, "a table of positions"), role, ndim, line)
 
 
-def trace_geometry(traces: TraceFile, ndim: int, role: str = "receiver") -> Geometry:
+def trace_geometry(traces: TraceFile, ndim: int, role: str = "receiver", line: Line | None = None) -> Geometry:
     """One row for each trace. Depth is sdepth - selev for sources and -gelev for receivers."""
     if traces.count > MAX_POINTS:
         raise InputError(f"{traces.path} has {traces.count:,} traces, and the limit is {MAX_POINTS:,}; split it")
@@ -71,35 +76,44 @@ def trace_geometry(traces: TraceFile, ndim: int, role: str = "receiver") -> Geom
             f"{traces.path} has no {role} coordinates: they are 0 in every trace header (bytes 73-88); "
             "give the positions in the job or in a CSV file"
         )
-    if ndim == 2:
-        sources, receivers = _section(traces.path, sources, receivers)
+    if ndim == 2 and not sources.any():  # no source words, which must not count as a place far off the line
+        sources, (receivers,) = sources[:, ::2], _section(traces.path, line, receivers)
+    elif ndim == 2:
+        sources, receivers = _section(traces.path, line, sources, receivers)
     return Geometry(sources, receivers, traces.header("fldr"), "ft" if traces.feet else None, in_metres=True)
 
 
-def _section(path: Path, *parts: np.ndarray) -> list[np.ndarray]:
-    """Drop y for a 2D model, if the points lie along x."""
+def _section(path: Path, line: Line | None, *parts: np.ndarray) -> list[np.ndarray]:
+    """(x, z) for a 2D model, from points (x, y, z) that lie along x, or along the given line."""
+    if line:
+        east, north = np.subtract(line[1], line[0])
+        if not (length := math.hypot(east, north)):
+            raise InputError("the two points of line are the same; give its start and a point further along it")
+        turn = np.array([[east, -north], [north, east]]) / length
+        parts = tuple(np.c_[((part[:, :2] - line[0])[:, :, None] * turn).sum(axis=1), part[:, 2]] for part in parts)
     across, along = (np.ptp(np.concatenate([part[:, axis] for part in parts])) for axis in (1, 0))
-    if across > 0.02 * along:
+    if across > 0.02 * along and not line:
         raise InputError(
-            f"{path}: the model is 2D, but y varies by {across:g} and x by {along:g}; use a 3D model, or give the "
-            "distance along the line as x, with a constant y"
+            f"{path}: the model is 2D, but y varies by {across:g} and x by {along:g}; use a 3D model, or project the "
+            "points on the section with positions = { file = ..., line = [[x, y], [x, y]] }"
         )
-    if across:
-        log.warning(f"{path}: the model is 2D, so y is ignored, although it varies by {across:g}")
+    if across > 1e-3 * along:
+        log.warning(f"{path}: the model is 2D, so a scatter of {across:g} m across the line is ignored")
     return [part[:, ::2] for part in parts]
 
 
-def _table_geometry(table: Columns, role: str, ndim: int) -> Geometry:
-    wanted = "x and z" if ndim == 2 else "x, y and z"
+def _table_geometry(table: Columns, role: str, ndim: int, line: Line | None) -> Geometry:
+    wanted, needed = ("x and z", set("xz")) if ndim == 2 and not line else ("x, y and z", set("xyz"))
     found = {part: _find(table, _PREFIXES[part]) for part in _PREFIXES}
     found[role] = {**_find(table, ("",)), **found[role]}
     shot = next((table.names.index(name) for name in _SHOT if name in table.names), None)
-    needed = set("xz" if ndim == 2 else "xyz")
-    if not table.names and table.width == ndim:
-        found[role] = dict(zip(sorted(needed), range(ndim), strict=True))
+    if not table.names and re.search(r"(?i)\b(z|depth)\b.{0,40}\bx\b", table.preamble):
+        raise InputError(f"{table.path}: its header seems to put z before x; give it one word for each column")
+    if not table.names and table.width == len(needed):
+        found[role] = dict(zip(sorted(needed), range(len(needed)), strict=True))
     elif not table.names:
         raise InputError(
-            f"{table.path} has {table.width} columns and no header that names them; the model is {ndim}D, so give "
+            f"{table.path} has {table.width} column(s) and no header that names them; the model is {ndim}D, so give "
             f"columns {wanted}, or a header line. Decimal commas need semicolons between columns"
         )
     elif missing := sorted(needed - found[role].keys()):
@@ -109,7 +123,7 @@ def _table_geometry(table: Columns, role: str, ndim: int) -> Geometry:
         )
     parts = {part: _points(table, columns) for part, columns in found.items() if needed <= columns.keys()}
     if ndim == 2 and (solid := [part for part in parts if parts[part].shape[1] == 3]):
-        parts.update(zip(solid, _section(table.path, *(parts[part] for part in solid)), strict=True))
+        parts.update(zip(solid, _section(table.path, line, *(parts[part] for part in solid)), strict=True))
     labels = None
     if shot is not None:
         labels = np.array([cell for (cell,) in table.cells([shot])])

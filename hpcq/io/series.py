@@ -1,6 +1,6 @@
 """One evenly sampled signal from CSV, .npy, SEG-Y or SU."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ from hpcq.errors import InputError
 from hpcq.io.binary import open_npy
 from hpcq.io.columns import read_columns
 from hpcq.io.formats import file_format
+from hpcq.io.numerals import is_number
 from hpcq.io.segy import open_traces
 from hpcq.io.stored import by, whole
 
@@ -83,13 +84,16 @@ def _from_table(path: Path) -> Series:
     names = table.names or ("?",) * table.width
     time = next((index for index, name in enumerate(names) if name in _TIMES), None)
     others = [index for index, name in enumerate(names) if index != time and name not in _COUNTERS]
+    if len(others) > 1 and table.names:  # not a column of remarks
+        last = next(replace(table, rows=table.rows[-1:]).cells(range(table.width)))
+        others = [index for index in others if is_number(last[index]) or names[index] in _VALUES]
     if time is None and len(others) == 2:
         time = others.pop(names[others[0]] in _VALUES)
     if len(others) > 1:
         others = [index for index in others if names[index] in _VALUES]
     if len(others) != 1:
         raise InputError(
-            f"{path} has {table.width} columns, and it is not clear which is the amplitude; give the amplitudes "
+            f"{path} has {table.width} column(s), and it is not clear which is the amplitude; give the amplitudes "
             "alone, or a header with time and amplitude. Decimal commas need semicolons between columns"
         )
     if time is None:

@@ -1,12 +1,14 @@
 """Text as editors and spreadsheets save it: any byte-order mark, UTF-16 or UTF-32, and any line ends."""
 
 import codecs
+import logging
 import re
 from pathlib import Path
 
 from hpcq.errors import InputError
 from hpcq.io.files import file_size
 
+log = logging.getLogger("hpcq")
 _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,16 +26,23 @@ def read_text(path: Path, limit: int, kind: str) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a spreadsheet or an archive, not {kind}; save it as plain text or CSV")
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(_encoding(data), errors="surrogateescape")
     except UnicodeDecodeError:
-        # A legacy code page. Numbers and keys are ASCII in them all; a path decoded wrongly is reported as missing.
-        text = data.decode("cp1252", errors="replace")
+        raise InputError(f"{path} is truncated in the middle of a character; copy it again") from None
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if re.search(r"[\x00-\x08\x0e-\x1f]", text):
-        raise InputError(f"{path} holds binary data or is cut short, and {kind} is text; check the path")
+        raise InputError(f"{path} holds control characters or binary data, and {kind} is plain text; check the path")
+    # A legacy code page. Numbers and keys are ASCII in them all, but a path may come out wrong.
+    text, guesses = re.subn(r"[\udc80-\udcff]+", _as_windows_1252, text)
+    if guesses:
+        log.warning(f"{path} is not UTF-8, so its accents are read as Windows-1252; save it as UTF-8 to be sure")
     if not text.strip():
         raise InputError(f"{path} is empty apart from blank lines")
     return text.replace("\xa0", " ").replace("\u200b", "")
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _encoding(data: bytes) -> str:

@@ -78,7 +78,7 @@ def load_survey(job: Job, model: Model) -> Survey:
 def _geometry(table: SourceTable | ReceiversTable, role: str, model: Model, offsets: bool) -> Geometry:
     given, ndim, labels = table.positions, len(model.shape), None
     if isinstance(given, PositionFile):
-        geometry = read_geometry(given.file, given.format, role, ndim)
+        geometry = read_geometry(given.file, given.format, role, ndim, given.line)
     else:
         if isinstance(given, Lattice):
             points = _lattice(given)

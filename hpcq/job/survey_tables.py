@@ -23,6 +23,7 @@ from hpcq.job.table import (
 )
 
 Points = tuple[tuple[float, ...], ...]
+_MapPoint = tuple[Number, Number]
 LengthUnits = Literal["m", "km", "ft", "cells"]
 
 
@@ -44,6 +45,11 @@ class PositionFile(Table):
     file: JobPath = Field(description="A CSV, SEG-Y, SU or .npy file.")
     format: Literal["csv", "segy", "su", "npy"] | None = Field(
         default=None, description="The file's format. Default: by its extension, else CSV."
+    )
+    line: Annotated[tuple[_MapPoint, _MapPoint], expecting("two points, [[x, y], [x, y]]")] | None = Field(
+        default=None,
+        description="For a 2D model: two map points `[x, y]` in metres. x is the distance from the first towards the "
+        "second.",
     )
 
 

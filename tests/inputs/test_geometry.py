@@ -93,6 +93,9 @@ def test_what_may_be_cells_is_a_warning_and_naming_the_units_settles_it(caplog):
         "  1250,5   20,25\n   980    300\n  12,125 7,5\n",
         "# x z\n1.2505D+03 20.25  # first\n980 300\n# a gap\n12.125 7.5\n",
         ',name,Receiver X,y,Elevation,note\n0,A1,1250.5,5,-20.25,"wet, soft"\n1,A2,980,5,-300,\n2,A3,12.125,5,−7.5,\n',
+        'name,x,z\n(-),(m),(m)\n"two\nlines",1250.5,20.25\nB #2,980,300\nC,12.125,7.5\n',
+        "z\tnote\tx\n20.25\t\t1250.5\n300\t\t980\n7.5\t\t12.125\n",
+        "name,x,z,gain\nA,1250.5,20.25,\nB,980,300,2\nC,12.125,7.5,2\n",
         "x_mm,depth [cm]\n1250500,2025\n980000,30000\n12125,750\n",
         "x,z\nkm,m\n1.2505,20.25\nx,z\n0.98,300\n0.012125,7.5\n",
     ],
@@ -112,7 +115,7 @@ def test_csv_as_people_save_it(tmp_path, content, encoding):
         ("x;z\n950,5;20\n960.5;20\n", "line 3, column 1"),
         ("1O0,20\n200,20\n300,20\n", 'line 1, column 1: "1O0" is not a number'),
         ("100\n200,20\n300,20\n", "line 1"),
-        ("x,z\nn/a,n/a\n200,20\n300,20\n", "its header is na, na"),
+        ("x,z\nn/a,n/a\n200,20\n300,20\n", "line 2"),
         ("x,z\n100,20\n200,20\n30", "line 4, column 2: the value is missing"),
         ("x,z\n100,20\n200,nan\n", "line 3"),
         ("x,z\n100,20\nTotal,\n", "line 3"),
@@ -121,7 +124,9 @@ def test_csv_as_people_save_it(tmp_path, content, encoding):
         ("x,y,z\n100,20,5\n200,90,5\n", "y varies"),
         ("x,depth,z\n100,20,5\n", "both give z"),
         ("x (deg),z\n100,20\n", 'units of "deg"'),
-        ("1,100,20\n2,200,20\n", "3 columns and no header"),
+        ("1,100,20\n2,200,20\n", "3 column(s) and no header"),
+        ("x,z\n100,20\n#DIV/0!,20\n300,20\n", 'line 3, column 1: "#DIV/0!"'),
+        ("Receiver Z  Receiver X\n20 100\n20 300\n", "z before x"),
     ],
 )
 def test_csv_that_could_be_misread_is_refused(tmp_path, content, words):
@@ -179,6 +184,15 @@ def test_trace_headers_keep_centimetres_in_projected_coordinates(tmp_path, name,
     assert survey.source_positions.tolist() == [[620197.01, 6074232.03, 7.5], [620500, 6074300, 10]]
     assert survey.receivers(0).tolist() == [[620300.01, 6074232.99, 12.5], [620312.51, 6074232.99, 12.5]]
     assert survey.receivers(1).tolist() == [[620600, 6074400, 30]]
+
+
+def test_a_slanting_line_is_projected_on_a_2d_model(tmp_path):
+    words = {"sx": 500300, "sy": 6000400, "sdepth": 5, "gx": [500600, 500900], "gy": [6000800, 6001200], "gelev": -8}
+    path = write_traces(tmp_path / "g.sgy", np.ones((2, 4)), **words)
+    assert "line = [[x, y], [x, y]]" in refusal(survey_of, receivers={"positions": path})
+    table = {"positions": {"file": path, "line": [[500000, 6000000], [500003, 6000004]]}}
+    survey = survey_of(source=table, receivers=table)
+    assert np.allclose([*survey.sources(0), *survey.receivers(0)], [[500, 5], [1000, 8], [1500, 8]], rtol=1e-12)
 
 
 def test_feet_and_degrees_in_trace_headers(tmp_path):

@@ -107,6 +107,8 @@ def test_a_pulse_that_peaks_at_zero_frequency_still_has_a_band():
         ("".join(f"{t},{ricker(t / 1000)}\n" for t in range(200)), "milliseconds"),
         ("".join(f"{t / 1000},{ricker(t / 1000)}\n" for t in range(200) if t != 90), "line 91: the times do not rise"),
         ("0,0\n0,5\n1,0\n0,5\n0,0\n", "Decimal commas"),
+        ("amplitude\n(0.1)\n(0.2)\n1\n0\n0\n", "line 2"),
+        ("n/a\n0\n1\n0\n0\n", "line 1"),
         ("0\n0\n0\n0\n", "0 of them not zero"),
         ("0\n1\nnan\n0\n", "sample 2 is NaN"),
         ("0,1,2\n1,1,2\n", "not clear which is the amplitude"),
