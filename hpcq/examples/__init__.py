@@ -1,0 +1,1 @@
+"""The example jobs, and the published models that some of them need."""
