@@ -71,9 +71,9 @@ class Columns:
         )
 
 
-def read_columns(path: Path, kind: str) -> Columns:
+def read_columns(path: Path, kind: str, most_lines: int = 5_000_000) -> Columns:
     """Find the delimiter, any title and header, and the rows. `kind` is what the file should be."""
-    lines = _lines(read_text(path, MAX_TABLE_BYTES, kind))
+    lines = _lines(path, kind, most_lines)
     filled = [index for index, line in enumerate(lines) if line.strip(' \t,;|"')]
     body = [index for index in filled if not is_comment(lines[index])]
     sample = [lines[index] for index in body[-20:] if _has_digit(lines[index])]
@@ -102,10 +102,14 @@ def read_columns(path: Path, kind: str) -> Columns:
     return Columns(path, names, units, "\n".join(above), width, delimiter, rows, line_numbers)
 
 
-def _lines(text: str) -> list[str]:
+def _lines(path: Path, kind: str, most: int) -> list[str]:
     """Without remarks at their ends. A quoted cell that spans lines is put on its first, so that numbering holds."""
-    lines = text.split("\n")
+    lines = read_text(path, MAX_TABLE_BYTES, kind).rstrip().split("\n", most)
+    if len(lines) > most:
+        raise InputError(f"{path} has too many lines: the limit is {most:,} for {kind}")
     for index, line in enumerate(lines):
+        if len(line) > 2**20:
+            raise InputError(f"{path}, line {index + 1}: the limit for a line is 1 MiB; is this {kind}?")
         if '"' not in line:
             if " #" in line and line[: line.index(" #")].rstrip()[-1:].isdigit():
                 lines[index] = line[: line.index(" #")]

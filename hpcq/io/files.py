@@ -56,8 +56,8 @@ def _lookalike(path: Path) -> str:
 def choose_array(path: Path, names: list[str], wanted: str | None, field: str) -> str:
     """Of the grids in a file: the one asked for, else the only one, else the one named after the model field."""
     matches = [name for name in names if name.rpartition("/")[2].lower() == (wanted or field).lower()]
-    if wanted in names:
-        return str(wanted)
+    if (wanted or field) in names:
+        return wanted or field
     if len(matches) == 1 or (wanted is None and len(names) == 1):
         return (matches or names)[0]
     if not names:

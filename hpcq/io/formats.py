@@ -5,11 +5,12 @@ from pathlib import Path
 
 from hpcq.errors import InputError
 from hpcq.io.binary import open_npy, open_raw
-from hpcq.io.decoded import open_mat, open_text
 from hpcq.io.files import first_bytes
+from hpcq.io.matlab import open_mat
 from hpcq.io.rsf import data_file, open_rsf
 from hpcq.io.segy_grid import open_segy_grid
 from hpcq.io.stored import Stored
+from hpcq.io.text_grid import open_text
 
 _EXTENSIONS = {
     "npy": ".npy .npz",

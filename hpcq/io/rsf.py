@@ -8,9 +8,9 @@ import numpy as np
 
 from hpcq.errors import InputError
 from hpcq.io.binary import Block, need_bytes
-from hpcq.io.decoded import open_text
 from hpcq.io.files import file_size, first_bytes
 from hpcq.io.stored import METRES, Axis, Stored, by, unit_name
+from hpcq.io.text_grid import open_text
 
 MAX_HEADER_BYTES = 2**20
 _END_OF_HEADER = b"\x0c\x0c\x04"

@@ -79,8 +79,7 @@ def _from_npy(path: Path) -> Series:
 
 
 def _from_table(path: Path) -> Series:
-    table = read_columns(path, "a wavelet")
-    check_length(len(table.rows))
+    table = read_columns(path, "a wavelet", MAX_SAMPLES)
     names = table.names or ("?",) * table.width
     time = next((index for index, name in enumerate(names) if name in _TIMES), None)
     others = [index for index, name in enumerate(names) if index != time and name not in _COUNTERS]

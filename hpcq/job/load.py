@@ -69,6 +69,7 @@ def _copy(value: Any, keys: tuple[str, ...] = ()) -> Any:
     if hasattr(value, "__array__"):
         array = np.asanyarray(value)
         is_field = len(keys) > 1 and keys[0] == "model" and keys[1] in _MODEL_FIELDS and keys[2:] in ((), ("value",))
+        is_field |= keys[:2] == ("inversion", "mask") and keys[2:] in ((), ("value",))
         return array if is_field and array.ndim else array.tolist()
     return value
 

@@ -1,14 +1,17 @@
 import pickle
 import tracemalloc
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 import segyio
 from input_files import model_of, refusal, rock, tables, values_of, write_traces
 from model_writers import WRITERS, rsf, traces
 
 import hpcq
+from hpcq.errors import InputError
 from hpcq.io.segy import open_traces
 from hpcq.job.load import load_job
 from hpcq.job.model import open_model
@@ -159,6 +162,32 @@ def test_a_file_from_segyio_in_either_sorting(tmp_path):
     traces(tmp_path / "crossline.sgy", values, by_crossline=True)
     for name in ("inline.sgy", "crossline.sgy"):
         assert np.array_equal(values_of(model_of(vp=tmp_path / name)), values)
+
+
+@pytest.mark.parametrize("name", ["plain.npy", "v5.mat", "v7.mat", "ibm.SEGY", "little.su", "together.rsf", "grid.csv"])
+def test_a_damaged_header_is_read_or_refused_but_never_crashes(tmp_path, name):
+    path, random = WRITERS[name](tmp_path / name, rock((3, 4, 5))), np.random.default_rng(4)
+    good, refused = np.fromfile(path, "u1"), 0
+    for _ in range(60):
+        damaged = good.copy()
+        places = random.integers(3216, 3226, 1) if name.endswith("GY") else random.integers(0, min(400, len(good)), 4)
+        damaged[places] = random.integers(0, 256, len(places))
+        damaged.tofile(path)
+        try:
+            assert model_of(vp=path, shape=(3, 4, 5)).shape == (3, 4, 5)
+        except InputError:
+            refused += 1
+    assert refused
+
+
+def test_matlabs_own_files_read_as_scipy_reads_them():
+    """SciPy ships files that several versions of MATLAB wrote, in both byte orders."""
+    paths = sorted((Path(scipy.io.matlab.__file__).parent / "tests" / "data").glob("test3dmatrix_*.mat"))
+    if not paths:
+        pytest.skip("this SciPy was installed without its test data")
+    for path in paths:
+        model = open_model(load_job(tables(model={"vp": path, "shape": None})))
+        assert np.array_equal(values_of(model), scipy.io.loadmat(path)["test3dmatrix"])
 
 
 def test_reading_runs_no_code(tmp_path):
