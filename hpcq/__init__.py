@@ -18,6 +18,7 @@ _HOMES = {
     "fit": "hpcq.fitting.api",
     "gradient": "hpcq.inverse.api",
     "invert": "hpcq.inverse.api",
+    "Misfit": "hpcq.inverse.api",
     "InputError": "hpcq.errors",
 }
 __all__ = [*_HOMES, "rheology"]

@@ -37,5 +37,8 @@ Overrides = Annotated[
         "--set", metavar="KEY=VALUE", help="Replace a key of the job, as in --set time.duration=2. May be repeated."
     ),
 ]
+ObservedFile = Annotated[
+    Path, Option("--observed", metavar="FILE", help="The data to fit: a result file, SEG-Y or SU.", show_default=False)
+]
 Plot = Annotated[bool, Option("--plot", help="Draw the result as a PNG beside it.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON for programs instead of text.")]

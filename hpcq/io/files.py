@@ -43,6 +43,8 @@ def first_bytes(path: Path, count: int) -> bytes:
 
 
 def _lookalike(path: Path) -> str:
+    if path.parent.name == "marmousi" and not path.parent.exists():
+        return "; run `hpcq fetch marmousi` in the job's folder"
     if path.is_symlink():
         return f"; it is a link to {path.readlink()}, which is gone"
     try:

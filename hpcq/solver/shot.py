@@ -46,20 +46,20 @@ class Simulation:
         self.interpolator = Interpolator.of(plan, grid)
         place = (self.subdomain, self.storage, self.interpolator)
         source = plan.equation.source(plan.clock.time_step)
-        signal = source_signal(plan.wavelet, plan.clock, source.lead) / self.interpolator.cell_volume
+        signal = source.shaped(source_signal(plan.wavelet, plan.clock, source.lead)) / self.interpolator.cell_volume
         self.sources = Sources.of(*place, plan.survey.sources(shot), source.terms, signal[:, None])
         self._components = plan.equation.components()
         self._receivers = Receivers(*place, team, plan.survey.receivers(shot), self._components, plan.clock.records)
         self.receivers, self.record = self._receivers.indices, self._receivers.record
         self.stepper = Stepper(self.subdomain, self.storage, team, threads)
         steps = min(STEPS_PER_ADVANCE, UPDATES_PER_ADVANCE * team.size / prod(grid.shape))
-        self._steps_per_advance = ceil(steps / self.stepper.depth) * self.stepper.depth
+        self.steps_per_advance = ceil(steps / self.stepper.depth) * self.stepper.depth
         self._snapshot_levels = plan.clock.snapshot_levels
         self._snapshot = 0
 
     def advance(self) -> Snapshot | None:
         """Take some steps, up to the next snapshot at most."""
-        stop, snapshot = min(self.steps, self.step + self._steps_per_advance), None
+        stop, snapshot = min(self.steps, self.step + self.steps_per_advance), None
         level = self._snapshot_levels[self._snapshot] if self._snapshot < len(self._snapshot_levels) else np.inf
         if level <= stop:
             snapshot = self._take_snapshot(level)

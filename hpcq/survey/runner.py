@@ -1,5 +1,6 @@
 """Runs any per-shot function over shots: in this process, in groups of MPI ranks, or on Dask workers."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -34,6 +35,11 @@ class Resources:
     @property
     def on_dask(self) -> bool:
         return self.workers is not None or self.scheduler is not None
+
+    @property
+    def nodes(self) -> float:
+        """For `make_plan`: the memory of this node is no limit for shots that run elsewhere."""
+        return math.inf if self.scheduler else 1
 
     def check(self, world: Team) -> None:
         for name in ("threads", "ranks_per_shot", "workers"):
@@ -75,11 +81,11 @@ class Runner:
         self.threads = resources.threads or (None if resources.on_dask else default_threads(world))
         self._workers = resources.workers and min(resources.workers, shots or plan.survey.shots)
         if resources.scheduler:
-            on_node = 0  # the shots run on other nodes
+            self.on_node = 0  # the shots run on other nodes
         else:
-            on_node = self._workers * self.ranks_per_shot if self._workers else ranks_on_node(world)
+            self.on_node = self._workers * self.ranks_per_shot if self._workers else ranks_on_node(world)
         with world.together():
-            self.layout = check_fits(plan, self.ranks_per_shot, on_node)
+            self.layout = check_fits(plan, self.ranks_per_shot, self.on_node)
 
     def __enter__(self) -> Self:
         if self._resources.scheduler not in (None, "slurm"):

@@ -1,0 +1,1 @@
+"""The misfit against observed traces, its gradient by the adjoint, and waveform inversion."""

@@ -1,0 +1,127 @@
+"""The result files of a gradient and of an inversion: those of a run, with more datasets."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcq.errors import Stopped
+from hpcq.inverse.observed import Observed
+from hpcq.io.blocks import Block
+from hpcq.io.layout import model_axes, result_variables
+from hpcq.io.provenance import Inputs, input_files, job_attributes, run_attributes
+from hpcq.io.skeleton import Variable, scale
+from hpcq.io.storage import check_output
+from hpcq.io.stored import InMemory, whole
+from hpcq.job.plan import Plan
+from hpcq.parallel.signals import signalled
+from hpcq.parallel.team import ALONE, Team
+from hpcq.survey.ledger import Ledger, claim
+
+DATASETS = {"vp": "vp", "q": "inverse_q"}  # of each parameter
+_MEANINGS = {"vp": ("m/s", "P velocity"), "q": ("1", "Q"), "inverse_q": ("1", "1/Q")}
+_MISFIT_UNITS = "Pa2 s"
+
+
+def gradient_variables(plan: Plan) -> list[Variable]:
+    axes = model_axes(plan, "gradient")
+    place = (plan.model.shape, float, tuple(axis.name for axis in axes))
+    return [
+        _misfit("misfit", (), (), "half the squared residuals times the sample interval"),
+        *axes,
+        Variable("gradient/vp", *place, "Pa2 s2/m", "derivative of the misfit with respect to vp"),
+        Variable("gradient/inverse_q", *place, _MISFIT_UNITS, "derivative of the misfit with respect to 1/Q"),
+    ]
+
+
+def inversion_variables(plan: Plan) -> list[Variable]:
+    table, shape = plan.job.inversion, plan.model.shape
+    axes = [replace(axis, name=axis.name[1:], dimensions=(axis.name[1:],)) for axis in model_axes(plan, "")]
+    space, counts = tuple(axis.name for axis in axes), (len(table.corners), table.iterations + 1)
+    steps = ("history/band", "history/iteration")
+    lowest, highest = np.transpose(table.corners)
+    return [
+        _misfit("misfit", (), (), "misfit of the latest model"),
+        *axes,
+        *(Variable(name, shape, float, space, *meaning) for name, meaning in _MEANINGS.items()),
+        scale(steps[0], np.arange(counts[0]), "1", "band index"),
+        scale(steps[1], np.arange(counts[1]), "1", "iteration within the band; 0 is its start"),
+        Variable("history/lowest_frequency", counts[:1], float, steps[:1], "Hz", "lower corner", [lowest]),
+        Variable("history/highest_frequency", counts[:1], float, steps[:1], "Hz", "upper corner", [highest]),
+        _misfit("history/misfit", counts, steps, "unfiltered misfit; NaN if the iteration was not reached"),
+        _misfit("history/band_misfit", counts, steps, "misfit within the band"),
+        *(
+            Variable(f"history/{name}", (*counts, *shape), plan.dtype, (*steps, *space), *_MEANINGS[name])
+            for parameter, name in DATASETS.items()
+            if parameter in table.parameters
+        ),
+    ]
+
+
+def _misfit(name: str, shape: tuple[int, ...], dimensions: tuple[str, ...], description: str) -> Variable:
+    return Variable(name, shape, float, dimensions, _MISFIT_UNITS, description, [np.full(shape, np.nan)])
+
+
+def identity(plan: Plan, observed: Observed, command: str, path: Path) -> tuple[Inputs, dict[str, Any]]:
+    """The files that the command reads, and the attributes by which its result is told from any other."""
+    files = plan.job.input_files() if command == "invert" else input_files(plan)
+    files |= {"observed": observed.path} if observed.path else {}
+    check_output(path, files)
+    inputs = Inputs.read(files)
+    attributes = job_attributes(plan, inputs, command)
+    if isinstance(observed.read, InMemory):
+        attributes["observed_sha256"] = hashlib.sha256(np.ascontiguousarray(observed.read.values).data).hexdigest()
+    if command == "invert":
+        table = plan.job.inversion.as_dict()
+        table.pop("memory_gb", None)
+        if isinstance(table.get("mask"), dict):
+            table["mask"].pop("file", None)  # it counts by its contents
+        attributes |= {f"inversion.{key}": json.dumps(value) for key, value in table.items()}
+    return inputs, attributes
+
+
+@contextmanager
+def claimed(
+    plan: Plan,
+    observed: Observed,
+    command: str,
+    path: Path,
+    overwrite: bool,
+    layout: Sequence[int],
+    world: Team,
+) -> Iterator[tuple[Ledger, list[int], Inputs]]:
+    """Collective. Creates the result or checks that it is this job's, and gives the shots that it still lacks."""
+    if world.any(signalled()):
+        raise Stopped("before anything was run or replaced")
+    # A requeued job has already started afresh once, and must now resume.
+    overwrite &= os.environ.get("SLURM_RESTART_COUNT", "0") == "0"
+    with ExitStack() as stack:
+        opened: Any = None
+        with world.together():
+            if world.rank == 0:
+                inputs, attributes = identity(plan, observed, command, path)
+                variables = result_variables(plan)
+                variables += inversion_variables(plan) if command == "invert" else gradient_variables(plan)
+                shots = range(plan.survey.shots)
+                ledger, pending = stack.enter_context(claim(path, variables, attributes, shots, overwrite))
+                if pending:
+                    ledger.set_attributes(run_attributes(tuple(layout)))
+                opened = ledger, pending, inputs
+        yield world.broadcast(opened)
+
+
+def write_arrays(ledger: Ledger, arrays: Mapping[str, ArrayLike], at: tuple[int, ...] = ()) -> None:
+    """Whole datasets, or their parts at these first indices. On return they are on the disk."""
+    blocks = []
+    for name, array in arrays.items():
+        values = np.asarray(array)
+        where = (*(slice(index, index + 1) for index in at), *whole(values.shape))
+        blocks.append(Block(name, where, values.reshape((1,) * len(at) + values.shape)))
+    ledger.write(0, blocks, ALONE)

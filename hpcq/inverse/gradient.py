@@ -1,0 +1,88 @@
+"""A whole survey's gradient, in memory or into a result file."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from hpcq.errors import InputError
+from hpcq.inverse.budget import Budget
+from hpcq.inverse.files import claimed, write_arrays
+from hpcq.inverse.misfit import ShotGradient
+from hpcq.inverse.observed import Observed, ObservedSource, open_observed
+from hpcq.inverse.state import State
+from hpcq.inverse.summation import Gradient, sum_shots
+from hpcq.io.result import open_result
+from hpcq.job.memory import check_memory
+from hpcq.job.plan import Plan
+from hpcq.parallel.team import Team
+from hpcq.progress import duration
+from hpcq.solver.fit import grids_of
+from hpcq.survey.runner import Resources, Runner
+
+log = logging.getLogger("hpcq")
+
+
+@contextmanager
+def prepared(
+    plan: Plan, source: ObservedSource, resources: Resources, world: Team, folder: Path | None = None
+) -> Iterator[tuple[Observed, Runner]]:
+    """Collective. Refuses data that do not match the job, and a budget that the shots or the node cannot keep."""
+    with world.together():
+        observed = open_observed(source, plan) if world.rank == 0 else None
+    with Runner(plan, resources, world, folder=folder) as runner:
+        with world.together():
+            needed = runner.on_node * Budget.of(plan, runner.ranks_per_shot).used
+            try:
+                check_memory(needed, grids_of(plan)[-1].shape, f"for gradients in {runner.on_node} process(es)")
+            except InputError as error:
+                raise InputError(f"{error}; a lower inversion.memory_gb also saves memory, for more time") from None
+        shared = world.broadcast(observed)
+        assert shared
+        yield shared, runner
+
+
+def introduce(plan: Plan, runner: Runner, what: str) -> None:
+    shots, cells = plan.survey.shots, " x ".join(map(str, plan.model.shape))
+    log.info(
+        "%s from %d shot%s of %d steps on %s cells, on %s; %s",
+        *(what, shots, "s" * (shots != 1), plan.clock.steps, cells, runner.describe()),
+        Budget.of(plan, runner.ranks_per_shot).describe(),
+    )
+
+
+def gradient_to_file(
+    plan: Plan, source: ObservedSource, path: Path, resources: Resources, world: Team, overwrite: bool
+) -> None:
+    """Collective. Goes on from the shots that an earlier run has summed."""
+    start = time.monotonic()
+    with (
+        prepared(plan, source, resources, world, path.parent) as (observed, runner),
+        claimed(plan, observed, "gradient", path, overwrite, runner.layout, world) as (ledger, pending, inputs),
+    ):
+        state, shots = State(ledger), plan.survey.shots
+        if not pending:
+            log.info("%s is already complete; nothing to do (--overwrite starts afresh)", path)
+            return
+        if len(pending) < shots:
+            log.info("resuming %s: %d of %d shots are done", path, shots - len(pending), shots)
+        if plan.q_model.order == 0:
+            log.warning("attenuation.order = 0 ignores Q, so the gradient with respect to 1/Q is zero")
+        introduce(plan, runner, "computing the gradient")
+        found = sum_shots(ShotGradient(plan, observed, inputs=inputs, ledger=ledger), runner, world, state)
+        with world.together():
+            if found:
+                gradient = found[0]
+                arrays = {"gradient/vp": gradient.vp, "gradient/inverse_q": gradient.inverse_q}
+                write_arrays(ledger, {**arrays, "misfit": gradient.misfit})
+                write_arrays(ledger, {"done": np.ones(shots)})
+                state.remove()
+                log.info("misfit %.6g; wrote %s in %s", gradient.misfit, path, duration(time.monotonic() - start))
+
+
+def load_gradient(path: Path) -> Gradient:
+    with open_result(path) as file:
+        return Gradient(float(file["misfit"][()]), file["gradient/vp"][()], file["gradient/inverse_q"][()])

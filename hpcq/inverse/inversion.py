@@ -1,0 +1,177 @@
+"""An inversion from start to end. Rank 0 runs the optimiser, and all ranks compute the gradients that it asks for."""
+
+import logging
+import math
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hpcq.equations.base import Ranges
+from hpcq.errors import HpcqError, Stopped
+from hpcq.inverse.adjoint import Real
+from hpcq.inverse.descent import Descent, Evaluation, Position
+from hpcq.inverse.files import DATASETS, claimed, write_arrays
+from hpcq.inverse.gradient import introduce, prepared
+from hpcq.inverse.misfit import UNFILTERED, Band, ShotGradient
+from hpcq.inverse.observed import ObservedSource
+from hpcq.inverse.planning import check_bands, describe_bounds
+from hpcq.inverse.state import State
+from hpcq.inverse.summation import sum_shots
+from hpcq.inverse.unknowns import Unknowns
+from hpcq.io.binary import open_npy
+from hpcq.io.result import open_result
+from hpcq.io.storage import writing
+from hpcq.job.model import Field
+from hpcq.job.plan import Plan
+from hpcq.parallel.team import Team
+from hpcq.progress import duration
+from hpcq.survey.runner import Resources, Runner
+from hpcq.survey.shot import RecordShot
+
+log = logging.getLogger("hpcq")
+
+
+@dataclass(frozen=True, eq=False)
+class Inversion:
+    """The final model, and the unfiltered misfit by band and iteration: NaN where a band ended early."""
+
+    vp: Real
+    inverse_q: Real
+    misfit: Real
+
+
+def invert_survey(
+    plan: Plan,
+    bounds: Ranges,
+    source: ObservedSource,
+    path: Path | None,
+    resources: Resources,
+    world: Team,
+    overwrite: bool = False,
+) -> Inversion | None:
+    """Collective. Without a path, rank 0 gets the outcome; with one, the file does, and an earlier run is resumed."""
+    start, unknowns = time.monotonic(), None
+    with world.together():
+        check_bands(plan)
+        if world.rank == 0:
+            unknowns = Unknowns(plan, bounds)
+    with ExitStack() as stack:
+        observed, runner = stack.enter_context(prepared(plan, source, resources, world, path and path.parent))
+        state, inputs, pending = None, None, list[int]()
+        if path:
+            opening = claimed(plan, observed, "invert", path, overwrite, runner.layout, world)
+            ledger, pending, inputs = stack.enter_context(opening)
+            if not pending:
+                log.info("%s is already complete; nothing to do (--overwrite starts afresh)", path)
+                return None
+            state = State(ledger)
+        introduce(plan, runner, f"inverting within {describe_bounds(bounds)}")
+        outcome, final = None, plan
+        with world.together():  # the ranks stay in step, since the others only do what rank 0 asks
+            if unknowns:
+                try:
+                    leader = _Leader(ShotGradient(plan, observed, inputs=inputs), unknowns, runner, world, state)
+                    outcome, final = leader.run()
+                finally:
+                    world.broadcast(None)
+            else:
+                _follow(runner, world)
+        if inputs and state:
+            work = RecordShot(world.broadcast(final), state.ledger, inputs)
+            runner.map(work, pending, lambda _: None, done=plan.survey.shots - len(pending))
+            if world.rank == 0:
+                state.remove()
+            log.info("wrote %s in %s", path, duration(time.monotonic() - start))
+        return outcome
+
+
+def _follow(runner: Runner, world: Team) -> None:
+    work: ShotGradient | None
+    while work := world.broadcast(None):
+        with suppress(HpcqError):  # rank 0 has it too
+            sum_shots(work, runner, world)
+
+
+class _Leader:
+    def __init__(
+        self, work: ShotGradient, unknowns: Unknowns, runner: Runner, world: Team, state: State | None
+    ) -> None:
+        self._work, self._unknowns, self._runner, self._world, self._state = work, unknowns, runner, world, state
+        self._table = work.plan.job.inversion
+        self._misfits = np.full((len(self._table.corners), self._table.iterations + 1), np.nan)
+        self._descent = Descent(unknowns.limits(), self._evaluate, self._store, state)
+        if state and (self._descent.position.band, self._descent.position.iteration) > (0, -1):
+            with open_result(state.ledger.path) as file:
+                self._misfits = file["history/misfit"][()]
+            log.info("resuming %s after %s", state.ledger.path, self._latest())
+        elif state:  # whatever an earlier run stored is of no use without its progress
+            write_arrays(state.ledger, dict.fromkeys(("history/misfit", "history/band_misfit"), self._misfits))
+            self._write_model(unknowns.start, math.nan)
+
+    def run(self) -> tuple[Inversion, Plan]:
+        """Also gives the plan of the final model."""
+        try:
+            self._descent.run(len(self._table.corners), self._table.iterations)
+        except Stopped:
+            raise Stopped(f"after {self._latest()}; run the same command again to resume") from None
+        fields = self._unknowns.fields(self._descent.position.u)
+        final = self._unknowns.start | fields
+        return Inversion(final["vp"], final["q"], self._misfits), self._plan(fields, "final")
+
+    def _evaluate(self, u: Real, band: int, key: str) -> Evaluation:
+        work = replace(self._work, plan=self._plan(self._unknowns.fields(u), key), band=self._table.corners[band])
+        found = sum_shots(self._world.broadcast(work), self._runner, self._world, self._state, key)
+        assert found
+        return Evaluation(found[0].misfit, found[1], self._unknowns.slope(u, found[0]))
+
+    def _plan(self, fields: dict[str, Real], key: str) -> Plan:
+        """Given a folder, the model goes through it, so that no rank or worker has to hold all of it."""
+        plan = self._work.plan
+        if not self._state:
+            return replace(plan, model=plan.model.with_fields(**fields))
+        self._state.remove("trial-*")
+        stored = dict(plan.model.fields)
+        for name, values in fields.items():
+            with writing(path := self._state.folder / f"trial-{key}-{name}.npy"):
+                np.save(path, values)
+            stored[name] = Field(open_npy(path).read)
+        return replace(plan, model=replace(plan.model, fields=stored))
+
+    def _store(self, position: Position, found: Evaluation) -> None:
+        at = (position.band, position.iteration)
+        if self._state:
+            fields = self._unknowns.fields(position.u)
+            self._write_model(self._unknowns.start | fields, found.misfit)
+            write_arrays(self._state.ledger, {f"history/{DATASETS[name]}": fields[name] for name in fields}, at)
+            misfits = {"history/band_misfit": found.band_misfit, "history/misfit": found.misfit}
+            write_arrays(self._state.ledger, misfits, at)
+        self._misfits[at] = found.misfit
+        share = f", {found.misfit / self._misfits[0, 0]:.3g} of the start's" if any(at) and self._misfits[0, 0] else ""
+        within = "" if self._table.corners[at[0]] == UNFILTERED else f"; {found.band_misfit:.4g} within the band"
+        log.info("%s: misfit %.4g%s%s", self._name(*at), found.misfit, share, within)
+
+    def _write_model(self, fields: dict[str, Real], misfit: float) -> None:
+        assert self._state
+        with np.errstate(divide="ignore", over="ignore"):
+            arrays = {"vp": fields["vp"], "inverse_q": fields["q"], "q": 1 / fields["q"]}
+        write_arrays(self._state.ledger, {**arrays, "misfit": misfit})
+
+    def _latest(self) -> str:
+        reached = np.argwhere(~np.isnan(self._misfits))
+        return self._name(*reached[-1]) if len(reached) else "no iteration"
+
+    def _name(self, band: int, iteration: int) -> str:
+        text, corners = f"iteration {iteration} of {self._table.iterations}", self._table.corners
+        return text + f" in band {band + 1} of {len(corners)} ({_hertz(corners[band])})" * (corners != [UNFILTERED])
+
+
+def _hertz(band: Band) -> str:
+    return "unfiltered" if band == UNFILTERED else f"{band[0]:g} to {band[1]:g} Hz"
+
+
+def load_inversion(path: Path) -> Inversion:
+    with open_result(path) as file:
+        return Inversion(file["vp"][()], file["inverse_q"][()], file["history/misfit"][()])

@@ -1,0 +1,98 @@
+"""Plans for gradients: of the job's own model, or of any model within an inversion's bounds."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hpcq.equations.acoustic import Acoustic
+from hpcq.equations.base import Ranges
+from hpcq.errors import InputError
+from hpcq.job.memory import check_memory
+from hpcq.job.model import Model, open_model
+from hpcq.job.plan import Plan, plan_for_model
+from hpcq.job.scan import scan_model
+from hpcq.job.schema import Job
+from hpcq.kernels.acoustic import AcousticKernel
+from hpcq.parallel.team import Team
+
+FIELDS = {"vp", "q", "rho"}  # of the equations that have an adjoint
+SLIGHT_LOSS = 1e-12  # a lossless model has a gradient in 1/Q too, and needs memory variables for it
+VELOCITY_MARGIN, LOWEST_Q = 0.25, 10.0  # of the default bounds
+
+
+def kernel_of(plan: Plan) -> AcousticKernel:
+    assert isinstance(plan.equation, Acoustic)
+    return plan.equation.kernel()
+
+
+def gradient_plan(job: Job, team: Team, *, here: bool = True) -> Plan:
+    """Collective. Its traces are those of `hpcq run`. Unless it is to run `here`, this node's memory is no limit."""
+    model, ranges = _scanned(job, team, here)
+    if ranges["q"][1] == 0:
+        ranges["q"] = (0.0, SLIGHT_LOSS)
+    return _plan(job, model, ranges, team)
+
+
+def bounded_plan(job: Job, team: Team, *, here: bool = True) -> tuple[Plan, Ranges]:
+    """Collective. A plan that holds for any values within the bounds, and those of each parameter, with Q as 1/Q."""
+    model, ranges = _scanned(job, team, here)
+    table, (slowest, fastest) = job.inversion, ranges["vp"]
+    q = table.q_bounds
+    bounds = {
+        "vp": table.vp_bounds or (slowest * (1 - VELOCITY_MARGIN), fastest * (1 + VELOCITY_MARGIN)),
+        "q": (1 / q[1], 1 / q[0]) if q else (0.0, max(1 / LOWEST_Q, ranges["q"][1])),
+    }
+    bounds = {name: limits for name, limits in bounds.items() if name in table.parameters}
+    if "q" in bounds and job.attenuation.order == 0:
+        raise InputError('attenuation.order = 0 ignores Q; leave it out, or set inversion.parameters = ["vp"]')
+    ranges |= {name: (min(low, ranges[name][0]), max(high, ranges[name][1])) for name, (low, high) in bounds.items()}
+    stiffest = with_values(model, **{name: np.broadcast_to(ranges[name][1], model.shape) for name in bounds})
+    try:
+        plan = _plan(job, stiffest, ranges, team)
+    except InputError as error:
+        if not str(error).startswith(("time.step", "no Q model", "the model's lowest Q")):
+            raise
+        raise InputError(f"{error}. The model here is the most extreme within {describe_bounds(bounds)}") from None
+    return replace(plan, model=model), bounds
+
+
+def describe_bounds(bounds: Ranges) -> str:
+    limits = {
+        name: [1 / value if value else math.inf for value in reversed(values)] if name == "q" else values
+        for name, values in bounds.items()
+    }
+    return " and ".join(f"inversion.{name}_bounds = [{low:g}, {high:g}]" for name, (low, high) in limits.items())
+
+
+def check_bands(plan: Plan) -> None:
+    lowest, highest = plan.wavelet.band(1e-3)
+    for low, high in plan.job.inversion.corners:
+        if high < lowest or low > highest:
+            raise InputError(
+                f"inversion.bands has one from {low:g} to {high:g} Hz, where the wavelet has no energy; "
+                f"give frequencies in Hz between {lowest:.3g} and {highest:.3g}"
+            )
+
+
+def with_values(model: Model, **arrays: np.ndarray) -> Model:
+    """Positions in cells, and the stored job, still refer to the grid before any resampling."""
+    return replace(model.with_fields(**arrays), original=model.original)
+
+
+def _scanned(job: Job, team: Team, here: bool) -> tuple[Model, Ranges]:
+    if others := sorted(job.model.given().keys() - FIELDS):
+        raise InputError(
+            f"model.{others[0]} selects an elastic or anisotropic wave equation, which has no adjoint: gradients are "
+            f"for viscoacoustic models of vp, q and rho. Leave out {', '.join(others)}"
+        )
+    with team.together():
+        model = open_model(job)
+        if here and team.rank == 0:
+            check_memory(32 * math.prod(model.shape), model.shape, "in the process that sums its gradient")
+    return model, {"q": (0.0, 0.0)} | scan_model(model, team)
+
+
+def _plan(job: Job, model: Model, ranges: Ranges, team: Team) -> Plan:
+    plan = plan_for_model(job, model, team, nodes=math.inf, ranges=ranges)  # the budget is checked later
+    return replace(plan, clock=replace(plan.clock, snapshot_interval=None))

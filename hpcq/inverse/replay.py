@@ -1,0 +1,82 @@
+"""One shot's forward field, recomputed from checkpoints so that its history comes last step first."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from math import prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcq.inverse.planning import kernel_of
+from hpcq.inverse.reversal import Reversal
+from hpcq.kernels.adjoint import recording_program
+from hpcq.kernels.storage import aligned_zeros
+from hpcq.solver.shot import Simulation
+from hpcq.solver.stepper import Stepper
+
+
+class Replay:
+    """Collective. `report` is told of the steps taken, often enough to answer signals."""
+
+    def __init__(self, simulation: Simulation, reversal: Reversal, threads: int, report: Callable[[int], None]) -> None:
+        self._simulation, self._reversal, self._report = simulation, reversal, report
+        self._recording = replace(simulation.subdomain, program=recording_program(kernel_of(simulation.plan)))
+        self._plain = simulation.stepper
+        self._recorder = Stepper(self._recording, simulation.storage, simulation.team, threads)
+        self._recorded = False  # whether the receivers have all their record
+
+    def histories(self) -> Iterator[NDArray]:
+        """Slots for runs of consecutive steps, each valid until the next. By the first, the traces are complete."""
+        simulation, reversal, dtype = self._simulation, self._reversal, self._simulation.plan.dtype
+        shape = (reversal.slots, 1, *self._recording.block.shape)
+        slots = aligned_zeros(prod(shape), dtype).reshape(shape)
+        store = np.empty((reversal.checkpoints, sum(piece.array.size for piece in simulation.state())), dtype)
+        held: list[int] = []
+        chunk = simulation.steps_per_advance
+        for segment in reversal.segments():
+            held = [step for step in held if step <= segment.origin]
+            self._restore(segment.origin, store[len(held) - 1] if held else None)
+            for step in segment.checkpoints:
+                self._run_to(step, self._plain)
+                for array, copy in self._pairs(store[len(held)]):
+                    copy[...] = array
+                held.append(step)
+            self._run_to(segment.first, self._plain)
+            simulation.storage.use_history(slots, segment.first)
+            self._run_to(segment.last, self._recorder)
+            for stop in range(segment.last - segment.first, 0, -chunk):
+                yield slots[max(0, stop - chunk) : stop]
+
+    def _run_to(self, step: int, stepper: Stepper) -> None:
+        simulation = self._simulation
+        simulation.stepper = stepper
+        while simulation.step < step:
+            steps = min(step - simulation.step, simulation.steps_per_advance)
+            if self._recorded:
+                stepper.run(simulation.step, simulation.step + steps, simulation.sources)
+                simulation.step += steps
+            else:
+                simulation.run_to(simulation.step + steps)
+            self._report(steps)
+
+    def _pairs(self, checkpoint: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
+        """Each array of the state, and its place in a checkpoint."""
+        start = 0
+        for piece in self._simulation.state():
+            yield piece.array, checkpoint[start : start + piece.array.size].reshape(piece.array.shape)
+            start += piece.array.size
+
+    def _restore(self, step: int, checkpoint: NDArray | None) -> None:
+        self._recorded = self._simulation.step > 0
+        self._simulation.step = step  # first, since it decides which array holds which level
+        if checkpoint is None:
+            for piece in self._simulation.state():
+                piece.array[...] = 0
+        else:
+            for array, copy in self._pairs(checkpoint):
+                array[...] = copy
+        self._simulation.resume(step)
+
+    def close(self) -> None:
+        self._simulation.stepper = self._plain
+        self._recorder.close()
