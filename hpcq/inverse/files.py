@@ -2,35 +2,29 @@
 
 import hashlib
 import json
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcq.errors import Stopped
 from hpcq.inverse.observed import Observed
 from hpcq.io.blocks import Block
-from hpcq.io.layout import model_axes, result_variables
-from hpcq.io.provenance import Inputs, input_files, job_attributes, run_attributes
+from hpcq.io.layout import model_axes
 from hpcq.io.skeleton import Variable, scale
-from hpcq.io.storage import check_output
 from hpcq.io.stored import InMemory, whole
 from hpcq.job.plan import Plan
-from hpcq.parallel.signals import signalled
-from hpcq.parallel.team import ALONE, Team
-from hpcq.survey.ledger import Ledger, claim
+from hpcq.parallel.team import ALONE
+from hpcq.survey.ledger import Ledger
+from hpcq.survey.opening import Contents
 
 DATASETS = {"vp": "vp", "q": "inverse_q"}  # of each parameter
 _MEANINGS = {"vp": ("m/s", "P velocity"), "q": ("1", "Q"), "inverse_q": ("1", "1/Q")}
 _MISFIT_UNITS = "Pa2 s"
 
 
-def gradient_variables(plan: Plan) -> list[Variable]:
+def _gradient_variables(plan: Plan) -> list[Variable]:
     axes = model_axes(plan, "gradient")
     place = (plan.model.shape, float, tuple(axis.name for axis in axes))
     return [
@@ -41,7 +35,7 @@ def gradient_variables(plan: Plan) -> list[Variable]:
     ]
 
 
-def inversion_variables(plan: Plan) -> list[Variable]:
+def _inversion_variables(plan: Plan) -> list[Variable]:
     table, shape = plan.job.inversion, plan.model.shape
     axes = [replace(axis, name=axis.name[1:], dimensions=(axis.name[1:],)) for axis in model_axes(plan, "")]
     space, counts = tuple(axis.name for axis in axes), (len(table.corners), table.iterations + 1)
@@ -69,52 +63,27 @@ def _misfit(name: str, shape: tuple[int, ...], dimensions: tuple[str, ...], desc
     return Variable(name, shape, float, dimensions, _MISFIT_UNITS, description, [np.full(shape, np.nan)])
 
 
-def identity(plan: Plan, observed: Observed, command: str, path: Path) -> tuple[Inputs, dict[str, Any]]:
-    """The files that the command reads, and the attributes by which its result is told from any other."""
-    files = plan.job.input_files() if command == "invert" else input_files(plan)
-    files |= {"observed": observed.path} if observed.path else {}
-    check_output(path, files)
-    inputs = Inputs.read(files)
-    attributes = job_attributes(plan, inputs, command)
-    if isinstance(observed.read, InMemory):
-        attributes["observed_sha256"] = hashlib.sha256(np.ascontiguousarray(observed.read.values).data).hexdigest()
-    if command == "invert":
-        table = plan.job.inversion.as_dict()
-        table.pop("memory_gb", None)
-        if isinstance(table.get("mask"), dict):
-            table["mask"].pop("file", None)  # it counts by its contents
-        attributes |= {f"inversion.{key}": json.dumps(value) for key, value in table.items()}
-    return inputs, attributes
+def gradient_contents(plan: Plan, observed: Observed) -> Contents:
+    return _contents(plan, observed, "gradient", {}, _gradient_variables(plan), {})
 
 
-@contextmanager
-def claimed(
-    plan: Plan,
-    observed: Observed,
-    command: str,
-    path: Path,
-    overwrite: bool,
-    layout: Sequence[int],
-    world: Team,
-) -> Iterator[tuple[Ledger, list[int], Inputs]]:
-    """Collective. Creates the result or checks that it is this job's, and gives the shots that it still lacks."""
-    if world.any(signalled()):
-        raise Stopped("before anything was run or replaced")
-    # A requeued job has already started afresh once, and must now resume.
-    overwrite &= os.environ.get("SLURM_RESTART_COUNT", "0") == "0"
-    with ExitStack() as stack:
-        opened: Any = None
-        with world.together():
-            if world.rank == 0:
-                inputs, attributes = identity(plan, observed, command, path)
-                variables = result_variables(plan)
-                variables += inversion_variables(plan) if command == "invert" else gradient_variables(plan)
-                shots = range(plan.survey.shots)
-                ledger, pending = stack.enter_context(claim(path, variables, attributes, shots, overwrite))
-                if pending:
-                    ledger.set_attributes(run_attributes(tuple(layout)))
-                opened = ledger, pending, inputs
-        yield world.broadcast(opened)
+def inversion_contents(plan: Plan, observed: Observed) -> Contents:
+    table = plan.job.inversion.as_dict()
+    table.pop("memory_gb", None)
+    if isinstance(table.get("mask"), dict):
+        table["mask"].pop("file", None)  # it counts by its contents
+    attributes = {f"inversion.{key}": json.dumps(value) for key, value in table.items()}
+    return _contents(plan, observed, "invert", plan.job.input_files(), _inversion_variables(plan), attributes)
+
+
+def _contents(
+    plan: Plan, observed: Observed, command: str, files: dict[str, Path], more: list[Variable], notes: dict[str, str]
+) -> Contents:
+    if observed.path:
+        files = files | {"observed": observed.path}
+    elif isinstance(observed.read, InMemory):
+        notes = notes | {"observed_sha256": hashlib.sha256(np.ascontiguousarray(observed.read.values).data).hexdigest()}
+    return Contents(plan, command, files, more, notes)
 
 
 def write_arrays(ledger: Ledger, arrays: Mapping[str, ArrayLike], at: tuple[int, ...] = ()) -> None:

@@ -3,14 +3,14 @@
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from hpcq.errors import InputError
 from hpcq.inverse.budget import Budget
-from hpcq.inverse.files import claimed, write_arrays
+from hpcq.inverse.files import gradient_contents, write_arrays
 from hpcq.inverse.misfit import ShotGradient
 from hpcq.inverse.observed import Observed, ObservedSource, open_observed
 from hpcq.inverse.state import State
@@ -21,6 +21,7 @@ from hpcq.job.plan import Plan
 from hpcq.parallel.team import Team
 from hpcq.progress import duration
 from hpcq.solver.fit import grids_of
+from hpcq.survey.opening import claimed
 from hpcq.survey.runner import Resources, Runner
 
 log = logging.getLogger("hpcq")
@@ -58,12 +59,12 @@ def gradient_to_file(
     plan: Plan, source: ObservedSource, path: Path, resources: Resources, world: Team, overwrite: bool
 ) -> None:
     """Collective. Goes on from the shots that an earlier run has summed."""
-    start = time.monotonic()
-    with (
-        prepared(plan, source, resources, world, path.parent) as (observed, runner),
-        claimed(plan, observed, "gradient", path, overwrite, runner.layout, world) as (ledger, pending, inputs),
-    ):
-        state, shots = State(ledger), plan.survey.shots
+    start, shots = time.monotonic(), plan.survey.shots
+    with ExitStack() as stack:
+        observed, runner = stack.enter_context(prepared(plan, source, resources, world, path.parent))
+        opening = claimed(gradient_contents(plan, observed), path, range(shots), overwrite, runner.layout, world)
+        ledger, pending, inputs = stack.enter_context(opening)
+        state = State(ledger)
         if not pending:
             log.info("%s is already complete; nothing to do (--overwrite starts afresh)", path)
             return

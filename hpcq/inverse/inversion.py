@@ -13,7 +13,7 @@ from hpcq.equations.base import Ranges
 from hpcq.errors import HpcqError, Stopped
 from hpcq.inverse.adjoint import Real
 from hpcq.inverse.descent import Descent, Evaluation, Position
-from hpcq.inverse.files import DATASETS, claimed, write_arrays
+from hpcq.inverse.files import DATASETS, inversion_contents, write_arrays
 from hpcq.inverse.gradient import introduce, prepared
 from hpcq.inverse.misfit import UNFILTERED, Band, ShotGradient
 from hpcq.inverse.observed import ObservedSource
@@ -28,6 +28,7 @@ from hpcq.job.model import Field
 from hpcq.job.plan import Plan
 from hpcq.parallel.team import Team
 from hpcq.progress import duration
+from hpcq.survey.opening import claimed
 from hpcq.survey.runner import Resources, Runner
 from hpcq.survey.shot import RecordShot
 
@@ -53,7 +54,7 @@ def invert_survey(
     overwrite: bool = False,
 ) -> Inversion | None:
     """Collective. Without a path, rank 0 gets the outcome; with one, the file does, and an earlier run is resumed."""
-    start, unknowns = time.monotonic(), None
+    start, shots, unknowns = time.monotonic(), plan.survey.shots, None
     with world.together():
         check_bands(plan)
         if world.rank == 0:
@@ -62,7 +63,7 @@ def invert_survey(
         observed, runner = stack.enter_context(prepared(plan, source, resources, world, path and path.parent))
         state, inputs, pending = None, None, list[int]()
         if path:
-            opening = claimed(plan, observed, "invert", path, overwrite, runner.layout, world)
+            opening = claimed(inversion_contents(plan, observed), path, range(shots), overwrite, runner.layout, world)
             ledger, pending, inputs = stack.enter_context(opening)
             if not pending:
                 log.info("%s is already complete; nothing to do (--overwrite starts afresh)", path)
@@ -81,7 +82,7 @@ def invert_survey(
                 _follow(runner, world)
         if inputs and state:
             work = RecordShot(world.broadcast(final), state.ledger, inputs)
-            runner.map(work, pending, lambda _: None, done=plan.survey.shots - len(pending))
+            runner.map(work, pending, lambda _: None, done=shots - len(pending))
             if world.rank == 0:
                 state.remove()
             log.info("wrote %s in %s", path, duration(time.monotonic() - start))

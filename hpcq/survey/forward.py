@@ -1,24 +1,20 @@
 """A whole survey, from its plan to a result file or to a result in memory."""
 
 import logging
-import os
 import time
-from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hpcq.errors import InputError, Stopped
+from hpcq.errors import InputError
 from hpcq.io.layout import SNAPSHOTS, result_variables
-from hpcq.io.provenance import Inputs, input_files, job_attributes, run_attributes
+from hpcq.io.provenance import run_attributes
 from hpcq.io.result import Result
-from hpcq.io.storage import check_output
-from hpcq.parallel.signals import signalled
 from hpcq.parallel.team import Team
 from hpcq.progress import duration
 from hpcq.survey.crew import Outcome
-from hpcq.survey.ledger import claim
+from hpcq.survey.opening import Contents, claimed
 from hpcq.survey.runner import Resources, Runner
 from hpcq.survey.selection import name_shots, parse_shots
 from hpcq.survey.shot import RecordShot, ReturnShot
@@ -37,23 +33,13 @@ def run_to_file(
     shots = range(total) if selection is None else parse_shots(selection, total)
     if overwrite and selection is not None:
         raise InputError("--overwrite would discard the other shots too; drop it, or drop --shots")
-    if os.environ.get("SLURM_RESTART_COUNT", "0") != "0":
-        overwrite = False  # a requeued job has already started afresh once, and must now resume
-    with ExitStack() as stack:
-        runner = stack.enter_context(Runner(plan, resources, world, len(shots), path.parent))
-        opened: Any = None
-        if world.any(signalled()):
-            raise Stopped("before anything was run or replaced")
-        with world.together():
-            if world.rank == 0:
-                check_output(path, input_files(plan))
-                inputs = Inputs.read(input_files(plan))
-                attributes = job_attributes(plan, inputs, "run")
-                ledger, pending = stack.enter_context(claim(path, result_variables(plan), attributes, shots, overwrite))
-                if pending:
-                    ledger.set_attributes(run_attributes(runner.layout))
-                opened = ledger, pending, inputs
-        ledger, pending, inputs = world.broadcast(opened)
+    if not shots:  # an array with more tasks than shots
+        logger.warning("--shots %s selects none of the job's shots, 0 to %d; nothing to do", selection, total - 1)
+        return
+    with (
+        Runner(plan, resources, world, len(shots), path.parent) as runner,
+        claimed(Contents(plan), path, shots, overwrite, runner.layout, world) as (ledger, pending, inputs),
+    ):
         if not pending:
             what = "is already complete" if selection is None else f"already has {name_shots(shots)}"
             logger.info("%s %s; nothing to do%s", path, what, " (--overwrite starts afresh)" * (selection is None))
