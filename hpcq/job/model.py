@@ -57,6 +57,10 @@ class Model:
         values = self.fields[name].values if name in self.fields else None
         return values.value if isinstance(values, Constant) else None
 
+    @property
+    def is_uniform(self) -> bool:
+        return all(self.constant(name) is not None for name in self.fields)
+
     def slabs(self, window: Window, axis: int = 0) -> Iterator[Window]:
         """The window in pieces small enough to hold several fields of."""
         part = window[axis]

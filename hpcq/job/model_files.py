@@ -44,7 +44,8 @@ def open_arrays(table: ModelTable) -> tuple[Grid, dict[str, Oriented]]:
     if shape is None:
         raise InputError("model.shape is missing, and no file gives it; add shape = [nx, nz] or [nx, ny, nz]")
     check_shape(shape, authority)
-    return Grid(shape, _spacing(table, arrays, len(shape)), _origin(table, arrays, len(shape))), arrays
+    spacing = _spacing(table, arrays, len(shape))
+    return Grid(shape, spacing, _origin(table, arrays, spacing)), arrays
 
 
 def check_shape(shape: tuple[int, ...], key: str) -> None:
@@ -135,20 +136,22 @@ def _has_trace_file(arrays: dict[str, Oriented], label: str) -> bool:
     return label == "z" and any(not axis.reliable for array in arrays.values() for axis in array.stored.axes)
 
 
-def _origin(table: ModelTable, arrays: dict[str, Oriented], ndim: int) -> tuple[float, ...]:
+def _origin(table: ModelTable, arrays: dict[str, Oriented], spacing: tuple[float, ...]) -> tuple[float, ...]:
     if table.origin:
-        return per_axis("model.origin", table.origin, ndim)
+        return per_axis("model.origin", table.origin, len(spacing))
     origin = []
-    for index, label in enumerate(axis_names(ndim)):
-        stated = [(name, axis.first, axis) for name, axis in _header_axes(arrays, index) if axis.first is not None]
+    for index, (label, step) in enumerate(zip(axis_names(len(spacing)), spacing, strict=True)):
+        stated = [
+            (name, axis.first, axis)
+            for name, axis in _header_axes(arrays, index)
+            if axis.first is not None and (axis.step != 1 or step == 1)  # not coordinates that only count cells
+        ]
         origin.append(stated[0][1] if stated and stated[0][2].reliable else 0.0)
         for name, first, axis in stated:
             message = f"model.{name}: its header starts {label} at {first:.12g} m"
-            if axis.reliable and first and table.spacing and axis.step:
-                step = per_axis("model.spacing", table.spacing, ndim)[index]
-                if math.isclose(1000 * axis.step, step, rel_tol=1e-4):
-                    raise InputError(f"{message}, but seems to be in kilometres; give model.origin in metres")
-            if abs(first - origin[-1]) > 0.01 * (axis.step or 1):
+            if axis.reliable and first and math.isclose(1000 * (axis.step or 0), step, rel_tol=1e-4):
+                raise InputError(f"{message}, but seems to be in kilometres; give model.origin in metres")
+            if abs(first - origin[-1]) > 0.01 * step:
                 if axis.reliable:
                     raise InputError(f"{message}, but model.{stated[0][0]} at {origin[-1]:.12g} m; give model.origin")
                 log.warning(f"{message}, and the model at {origin[-1]:.12g} m; give model.origin to choose")

@@ -18,7 +18,8 @@ def corners(model: Model) -> np.ndarray:
 
 
 def _inside(model: Model, points: np.ndarray) -> np.ndarray:
-    (low, high), slack = corners(model), 1e-6 * np.array(model.spacing)
+    low, high = corners(model)
+    slack = np.minimum(0.01 * np.array(model.spacing), 0.0051)  # trace headers round to centimetres
     return ((points >= low - slack) & (points <= high + slack)).all(axis=-1)
 
 

@@ -134,11 +134,11 @@ def _lattice(lattice: Lattice) -> np.ndarray:
 
 def _shots(geometry: Geometry) -> Geometry:
     """One row for each shot: a file with receivers or shot labels may repeat a source on many rows."""
-    if geometry.sources is None or (geometry.receivers is None and geometry.labels is None):
+    if geometry.receivers is None and geometry.labels is None:
         return geometry
     first = [rows[0] for rows in geometry.shots()]
-    labels = None if geometry.labels is None else geometry.labels[first]
-    return replace(geometry, sources=geometry.sources[first], receivers=None, labels=labels)
+    sources, labels = (None if part is None else part[first] for part in (geometry.sources, geometry.labels))
+    return replace(geometry, sources=sources, receivers=None, labels=labels)
 
 
 def _spreads(recorded: Geometry, fired: Geometry, simultaneous: bool) -> tuple[np.ndarray, ...]:
@@ -154,14 +154,14 @@ def _spreads(recorded: Geometry, fired: Geometry, simultaneous: bool) -> tuple[n
             f"there are spreads for {len(groups)} shots, but the job has {count}; give one spread for all shots or "
             "one for each, for example by naming the same file in source.positions"
         )
-    shots = _shots(replace(recorded, sources=recorded.receivers[:, :0]) if recorded.sources is None else recorded)
+    shots = _shots(recorded)
     for ours, theirs in ((fired.labels, shots.labels), (fired.sources, shots.sources)):
         if ours is not None and theirs is not None:
             place = {tuple(np.ravel(key).tolist()): index for index, key in enumerate(theirs)}
             order = [place.get(tuple(np.ravel(key).tolist()), -1) for key in ours]
             if sorted(order) == list(range(count)):
                 return tuple(spreads[index] for index in order)
-    if recorded.sources is not None and shots.sources is not None:
+    if shots.sources is not None:
         if not np.allclose(shots.sources, fired.sources, rtol=0, atol=0.5):
             log.warning("receivers.positions: the file's sources differ from the job's; its spreads are taken in order")
     elif fired.labels is not None and shots.labels is not None:

@@ -37,7 +37,7 @@ def check_units(model: Model, ranges: Mapping[str, tuple[float, float]]) -> None
                     f"model.{name}: {found} m/s, faster than any solid; check the units and the byte order, "
                     'or add units = "m/s" if that is meant'
                 )
-            if name == "vp" and low > 4500 and high > 14000 - 5000 * (low < 5100):  # water is 4,900 ft/s
+            if name == "vp" and low > 4500 and high > 9000:  # water is 4,900 ft/s
                 log.warning(f'model.vp: {found}, which may be ft/s; add units = "ft/s", or "m/s" if that is meant')
             if name.startswith(("epsilon", "delta", "gamma")) and high > 3:
                 log.warning(f"model.{name}: {found}, which may be per cent; Thomsen parameters are fractions")
@@ -53,7 +53,7 @@ def _other_units(model: Model, name: str, found: str, value: float, likely: str,
 
 def _check_q(name: str, low: float, high: float, inverse: bool) -> None:
     """`low` and `high` are of 1/Q."""
-    if low <= 1:
+    if (high if inverse else low) <= 1:
         return
     least, most = (low, high) if inverse else (1 / high, 1 / low)
     found = f"the value is {least:g}" if low == high else f"values run from {least:g} to {most:g}"

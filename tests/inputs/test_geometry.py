@@ -43,6 +43,7 @@ def test_a_line_may_end_on_the_models_edge_despite_rounding():
     line = {"positions": {"start": [0.1, 0], "step": [0.1, 0], "count": 3}}
     survey = survey_of(model={"spacing": 0.15, "shape": [3, 3]}, source={"positions": [[0, 0]]}, receivers=line)
     assert survey.receivers(0).max() == 0.3
+    assert survey_of(receivers={"positions": [[2000.005, -0.005]]}).receivers(0).tolist() == [[2000, 0]]
 
 
 @pytest.mark.parametrize(("units", "expected"), [("km", [1500, 250]), ("ft", [0.4572, 0.0762]), ("cells", [15, 2.5])])

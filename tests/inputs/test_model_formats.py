@@ -88,6 +88,14 @@ def test_rsf_labels_and_origin(tmp_path):
     assert np.array_equal(values_of(model), values)
 
 
+def test_coordinates_that_count_cells_or_are_unmarked_kilometres_do_not_shift_the_model(tmp_path):
+    path = rsf(tmp_path / "v.rsf", rock((6, 4)))
+    path.write_text(path.read_text() + "d2=1 o2=1 unit2=m")
+    assert model_of(vp=path).origin == (0, 0)
+    path.write_text(path.read_text() + " d2=0.01 o2=3")
+    assert "kilometres; give model.origin" in refusal(model_of, vp=path)
+
+
 def test_files_on_different_grids_are_refused(tmp_path):
     first, second = rsf(tmp_path / "a.rsf", rock((6, 4))), rsf(tmp_path / "b.rsf", rock((6, 4)))
     second.write_text(second.read_text() + "o2=0.3")

@@ -53,7 +53,7 @@ def test_units_and_inverses_become_si_and_inverse_q():
         ({"q": 0}, "for no loss use inf"),
         ({"q": spoiled(0, 0.01)}, "inverse = true"),
         ({"q": 0.02}, "q = { value = 0.02, inverse = true }"),
-        ({"q": {"value": spoiled(20, 50), "inverse": True}}, "remove inverse = true"),
+        ({"q": {"value": spoiled(0, 50), "inverse": True}}, "remove inverse = true"),
         ({"vp": spoiled(5.5, 1.5)}, 'values run from 1.5 to 5.5, which looks like km/s; add units = "km/s"'),
         ({"vs": spoiled(0, 1.2)}, 'units = "km/s"'),
         ({"rho": 2.2}, 'units = "g/cm3"'),
