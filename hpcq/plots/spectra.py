@@ -1,0 +1,104 @@
+"""Amplitude spectra of traces, and a job's wavelet."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hpcq.errors import InputError
+from hpcq.job.wavelet import load_wavelet
+from hpcq.plots.comparison import read_gathers
+from hpcq.plots.gathers import show_columns
+from hpcq.plots.records import Gather
+from hpcq.plots.style import BAND, chart, colour_bar, headline
+from hpcq.plots.subject import Subject
+from hpcq.plots.view import View
+
+RANGE = 60.0  # decibels shown below the peak
+TAPER = 0.05  # of the record, at an end that cuts through the waves
+
+
+def transform(gather: Gather) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies, and each trace's ∫ p(t) e^{iωt} dt with t counted from its first sample."""
+    samples, interval = len(gather.time), gather.time[1] - gather.time[0]
+    rising = np.sin(np.pi / 2 * np.clip(np.arange(samples) / (TAPER * samples), 0, 1)) ** 2
+    taper = rising[::-1] * (rising if gather.time[0] > 0 else 1)
+    count = max(2 * samples, 512)
+    return np.fft.rfftfreq(count, interval), np.conj(np.fft.rfft(gather.values * taper, count)) * interval
+
+
+def decibels(amplitude: np.ndarray, reference: float | np.ndarray) -> np.ndarray:
+    return 20 * np.log10(np.maximum(amplitude, 1e-300) / np.maximum(reference, 1e-300))
+
+
+def shade_band(axes: Axes, band: Sequence[float]) -> None:
+    axes.axvspan(*band, color=BAND, lw=0, zorder=0, label="Band of the Q model")
+
+
+def draw_spectra(figure: Figure, subjects: Sequence[Subject], view: View) -> None:
+    if subjects[0].sort == "job" and len(subjects) == 1:
+        _draw_wavelet(figure, subjects[0])
+        return
+    if jobs := [subject.path for subject in subjects if subject.sort == "job"]:
+        raise InputError(f"{jobs[0]} is a job; draw its wavelet alone, or compare results")
+    gathers = [gather.gained(view.gain or 0.0) for gather in read_gathers(subjects, view)]
+    spectra = [(frequency, np.abs(values)) for frequency, values in map(transform, gathers)]
+    first, (frequency, amplitudes) = gathers[0], spectra[0]
+    by_receiver = len(gathers) == 1 and first.few
+    if by_receiver:
+        curves = [(first.describe(trace), frequency, amplitude) for trace, amplitude in enumerate(amplitudes)]
+    else:
+        curves = [(g.name, f, np.sqrt(np.mean(a**2, axis=0))) for g, (f, a) in zip(gathers, spectra, strict=True)]
+    peak = max(amplitude.max() for _, _, amplitude in curves)
+    top = max(1.1 * f[a >= peak * 10 ** (-RANGE / 20)].max(initial=f[4]) for _, f, a in curves)
+
+    figure.set_size_inches(8 if by_receiver else 12.5, 5)
+    axes = figure.add_subplot(1, 1 if by_receiver else 2, 1)
+    if (q_model := subjects[0].q_model) and q_model.order:
+        shade_band(axes, q_model.band)
+    for label, each, amplitude in curves:
+        axes.plot(each, decibels(amplitude, peak), label=label)
+    title = first.quantity + ("" if by_receiver else ", RMS over the receivers")
+    chart(axes, title=title, xlabel="Frequency (Hz)", ylabel="Amplitude (dB below the peak)")
+    axes.set(xlim=(0, min(top, frequency[-1])), ylim=(-RANGE, 3))
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower left", ncols=3)
+    if len(gathers) > 1:
+        _draw_ratios(figure.add_subplot(1, 2, 2, sharex=axes), curves, peak)
+    elif not by_receiver:
+        shown = frequency <= top
+        levels = decibels(amplitudes[:, shown], amplitudes.max(axis=1, keepdims=True))
+        axes = figure.add_subplot(1, 2, 2, title="Each receiver", ylabel="Frequency (Hz)")
+        image = show_columns(axes, first, frequency[shown], np.maximum(levels, -RANGE), cmap="magma", vmin=-40, vmax=0)
+        axes.invert_yaxis()
+        colour_bar(axes, image, "Amplitude (dB below the receiver's peak)")
+    headline(figure, f"{first.name}: {first.caption}, spectra from {first.time[0]:g} to {first.time[-1]:g} s")
+
+
+def _draw_ratios(axes: Axes, curves: Sequence[tuple[str, np.ndarray, np.ndarray]], peak: float) -> None:
+    name, frequency, reference = curves[0]
+    for number, (_, each, amplitude) in enumerate(curves):
+        other = np.interp(frequency, each, amplitude, right=0)
+        usable = np.minimum(other, reference) > peak * 10 ** (-RANGE / 20)
+        axes.plot(frequency[usable], decibels(other, reference)[usable], color=f"C{number}")
+    chart(axes, title=f"Relative to {name}", xlabel="Frequency (Hz)", ylabel="Ratio (dB)")
+
+
+def _draw_wavelet(figure: Figure, subject: Subject) -> None:
+    job, wavelet = subject.job, load_wavelet(subject.job)
+    top = wavelet.band(10 ** (-RANGE / 20))[1]
+    interval = 1 / (16 * top)
+    count = max(2 * round(2 * wavelet.end / interval), 4096)
+    frequency = np.fft.rfftfreq(count, interval)
+    spectrum = wavelet.spectrum(2 * np.pi * frequency)
+    time, values = interval * np.arange(count), np.fft.irfft(np.conj(spectrum)) / interval
+    figure.set_size_inches(11, 4)
+    left, right = figure.subplots(1, 2)
+    left.plot(time[time <= wavelet.end], values[time <= wavelet.end])
+    chart(left, title="Wavelet", xlabel="Time (s)", ylabel="Amplitude × F(t)")
+    shade_band(right, job.attenuation.band or wavelet.band(0.1))
+    right.plot(frequency, decibels(np.abs(spectrum), np.abs(spectrum).max()))
+    chart(right, title="Its spectrum", xlabel="Frequency (Hz)", ylabel="Amplitude (dB below the peak)")
+    right.set(xlim=(0, 1.05 * top), ylim=(-RANGE, 3))
+    right.legend()
+    headline(figure, f"{subject.name}: the wavelet, with its peak at {wavelet.peak_frequency:.3g} Hz")

@@ -1,0 +1,104 @@
+"""How every picture looks, and how it is saved. Nothing here needs a display or touches pyplot."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+
+from hpcq.io.skeleton import replacing
+from hpcq.io.storage import writing
+
+FORMATS = (".png", ".pdf", ".svg")
+DPI = 150
+INK, FAINT, BAND = "#1f2430", "#7a8290", "#e8edf3"
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")  # Okabe and Ito's
+WAVES = "RdBu_r"
+_PREFIXES = dict(zip(range(-24, 15, 3), [*"yzafpnµm", "", *"kMGT"], strict=True))
+_STYLE: dict[str, Any] = {
+    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), INK),
+    **dict.fromkeys(("axes.edgecolor", "xtick.color", "ytick.color"), FAINT),
+    "font.size": 9,
+    "text.parse_math": False,  # titles hold file names
+    "figure.titlesize": 12,
+    "figure.titleweight": "bold",
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.w_pad": 0.07,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),  # projected coordinates are written out
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "grid.color": "#d9dde3",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.3,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "savefig.dpi": DPI,
+}
+
+
+@contextmanager
+def styled() -> Iterator[Figure]:
+    """An empty figure, to be drawn and saved within the block. A user's matplotlibrc has no say."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield Figure(layout="constrained", dpi=DPI)
+
+
+@contextmanager
+def drawing(path: Path) -> Iterator[Figure]:
+    """A figure that replaces `path`, in the format of its suffix, at the end of the block."""
+    with styled() as figure:
+        yield figure
+        with replacing(path.resolve()) as partial, writing(path):
+            figure.savefig(partial, format=path.suffix[1:].lower())
+
+
+def headline(figure: Figure, text: str) -> None:
+    figure.suptitle(text, x=0.008, ha="left", wrap=True)
+
+
+def colour_bar(axes: Axes, image: ScalarMappable, label: str, **options: Any) -> Colorbar:
+    """As tall as the axes, whatever their aspect, and equally wide in every picture."""
+    beside = blended_transform_factory(
+        axes.figure.dpi_scale_trans + ScaledTranslation(1, 0, axes.transAxes), axes.transAxes
+    )
+    place = axes.inset_axes((0.08, 0, 0.12, 1), transform=beside)  # across in inches
+    bar = axes.figure.colorbar(image, cax=place, label=label, **options)
+    bar.outline.set_linewidth(0.6)  # type: ignore[operator]
+    return bar
+
+
+def prefixed(size: float, units: str) -> tuple[float, str]:
+    """The multiple of `units` in which `size` lies between 1 and 1,000, and its name."""
+    if not units or not 0 < size < math.inf:
+        return 1.0, units
+    power = 3 * math.floor(math.log10(size) / 3)
+    return 10.0**power, _PREFIXES.get(power, f"1e{power} ") + units
+
+
+def clip_level(values: np.ndarray, percentile: float) -> float:
+    """Of the magnitudes. Ahead of the first arrival there is nothing, which must not count."""
+    sizes = np.abs(values[np.isfinite(values)])
+    sizes = sizes[sizes > 1e-6 * sizes.max(initial=0)]
+    return float(np.percentile(sizes, percentile)) if sizes.size else 1.0
+
+
+def chart(axes: Axes, **labels: Any) -> None:
+    """Axes for curves."""
+    axes.set(**labels)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(True)
+    axes.set_axisbelow(True)
+    axes.margins(x=0)
