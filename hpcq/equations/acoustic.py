@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from hpcq.attenuation.q_model import truncated_exponential
 from hpcq.equations.base import Component, Equation, Ranges, Source, Speeds, Term
-from hpcq.errors import InputError
 from hpcq.job.model import Model
 from hpcq.job.schema import Job
 from hpcq.kernels.acoustic import AcousticKernel, acoustic_program
@@ -22,10 +21,6 @@ class Acoustic(Equation):
 
     @classmethod
     def speeds(cls, job: Job, model: Model, ranges: Ranges, team: Team) -> Speeds:
-        if job.source.type != "pressure":
-            raise InputError(
-                f'source.type = "{job.source.type}" needs an elastic model; add model.vs, or use "pressure"'
-            )
         return Speeds(*ranges["vp"], ranges.get("q", (0.0, 0.0)))
 
     @classmethod

@@ -27,7 +27,9 @@ class Term:
     field: str
     scale: float = 1.0
     half: tuple[int, ...] = ()  # the axes along which the field's cells lie half a cell up
-    mirror: int = -1  # the sign of its image in a free surface
+    mirror: int = -1  # the sign of its image in a free surface; 0 if it has none
+    rows: tuple[float, ...] = ()  # further factors for the grid's first rows
+    medium: str | None = None  # of a source: the coefficient that multiplies it in each cell
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,12 @@ class Source:
 
     terms: tuple[Term, ...]
     lead: float
+    integrals: int = 0  # 1 for the sum of F over the levels so far, −1 for its change from the level before
+
+    def shaped(self, signal: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self.integrals:
+            return np.cumsum(signal) if self.integrals > 0 else np.diff(signal, prepend=0.0)
+        return signal
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,8 @@ class Speeds:
     slowest: float
     fastest: float
     inverse_q: tuple[float, float]
+    surface: float | None = None  # of the slowest S waves on a free surface, if any of it is solid
+    sponge: tuple[float, ...] = (0.0, 0.0, 0.0)  # by axis, the share of a layer's damping that every field must lose
 
 
 @dataclass(frozen=True)
@@ -63,6 +73,7 @@ class Equation(ABC):
     spacing: tuple[float, ...]
     stencil: Stencil
     q_model: QModel
+    extremes: Speeds
 
     @property
     def ndim(self) -> int:
@@ -92,7 +103,7 @@ class Equation(ABC):
 
     @abstractmethod
     def highest_frequency(self, patch: Patch, unrelaxed: float) -> float:
-        """A bound in rad/s on the grid's free oscillations in a patch, where Z = `unrelaxed`. Leapfrog needs Δt < 2/it."""
+        """A bound in rad/s on a patch's free oscillations, where Z = `unrelaxed`. Leapfrog needs Δt < 2/it."""
 
     @abstractmethod
     def program(self) -> Program: ...
@@ -100,6 +111,10 @@ class Equation(ABC):
     @abstractmethod
     def constants(self, time_step: float) -> dict[str, float]:
         """The program's constants, apart from those of the memory variables."""
+
+    def profiles(self, cells: int) -> dict[str, NDArray[np.float64]]:
+        """The program's profiles, at least this long, apart from those of the absorbing layers."""
+        return {}
 
     @abstractmethod
     def medium(self, patch: Patch, time_step: float) -> dict[str, NDArray[np.float64]]:

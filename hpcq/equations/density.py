@@ -1,7 +1,6 @@
 """Variable-density viscoacoustics, for `hpcq.kernels.density`."""
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 from hpcq.attenuation.q_model import truncated_exponential
 from hpcq.equations.acoustic import Acoustic
@@ -29,8 +28,8 @@ class VariableDensity(Acoustic):
             rho = density(widened(patch, 0, 1))
             modulus, inverse_q0 = self.reference(patch)
             stiffest = cut(rho) * modulus * truncated_exponential(unrelaxed * inverse_q0, self.q_model.order)
-            pairs = combinations_with_replacement(range(self.ndim), 2)
-            return Springs(buoyancies(rho), {(a, b): stiffest for a, b in pairs}, {})
+            pairs = [(a, b) for a in range(self.ndim) for b in range(a, self.ndim)]
+            return Springs(buoyancies(rho), dict.fromkeys(pairs, stiffest), {})
 
         of_cells = super().highest_frequency(patch, unrelaxed)
         if patch.model.constant("rho") is not None:

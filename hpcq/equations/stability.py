@@ -11,10 +11,10 @@ from itertools import product
 
 import numpy as np
 
-from hpcq.equations.staggering import Real, widened
+from hpcq.equations.staggering import Pair, Real, widened
 from hpcq.solver.grid import Patch
+from hpcq.solver.surface import Closure
 
-Pair = tuple[int, int]  # of axes, in order
 TILE_CELLS = 250_000
 
 
@@ -31,6 +31,7 @@ class Springs:
 class Bound:
     spacing: tuple[float, ...]
     weights: tuple[float, ...]  # of the staggered derivative
+    closure: Closure | None = None
 
     def of_cells(self, springs: Springs) -> float:
         """In rad/s, if each cell's medium filled all space."""
@@ -44,7 +45,10 @@ class Bound:
         top = 0 if patch.grid.free_surface else margin
         wide = replace(wide, window=(*wide.window[:-1], slice(-top, wide.window[-1].stop)))
         inner = [*[slice(margin, -margin)] * (len(self.spacing) - 1), slice(top, -margin)]
-        ratios = self._ratios(springs_of(wide), self._spread)
+        springs = springs_of(wide)
+        if self.closure:  # it makes even a uniform medium vary with depth
+            springs = replace(springs, buoyancy=[b * np.ones(wide.window[-1].stop) for b in springs.buoyancy])
+        ratios = self._ratios(springs, self._spread)
         parts = (r[tuple(s if n > 1 else slice(None) for s, n in zip(inner, r.shape, strict=True))] for r in ratios)
         return float(np.sqrt(max(part.max() for part in parts)))
 
@@ -63,7 +67,20 @@ class Bound:
         return [springs.buoyancy[a] * forces[a] / motion[a] for a in axes]
 
     def _spread(self, values: Real, axis: int, half: bool, of_stress: bool) -> Real:
-        """The staggered difference with all its weights positive. It sees an image above the first row."""
+        """The staggered difference with all its weights positive."""
+        if not self.closure or axis < values.ndim - 1:
+            return self._imaged(values, axis, half)
+        rows = np.abs(self.closure.rows[half])
+        if of_stress and half:
+            rows[:, 0] = 0  # σzz is zero on the surface
+        elif not of_stress and not half:
+            rows[0] = 0  # and the strain that makes it so can only lower the energy
+        top = sum(np.take(values, [n], -1, mode="clip") * column for n, column in enumerate(rows.T))
+        result = self._imaged(values, axis, half)
+        result[..., : len(rows)] = np.asarray(top)[..., : result.shape[-1]]
+        return result
+
+    def _imaged(self, values: Real, axis: int, half: bool) -> Real:
         reach, count = len(self.weights), values.shape[axis]
         if count == 1:
             return 2 * sum(map(abs, self.weights)) * values

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from hpcq.solver.grid import Patch
 
 Real = NDArray[np.float64]
+Pair = tuple[int, int]  # of axes, in order
 
 WATER_DENSITY = 1000.0  # where the model gives none
 
@@ -44,7 +45,7 @@ def buoyancies(rho: Real) -> list[Real]:
 
 
 def within_grid(patch: Patch, *axes: int) -> Real:
-    """0 at the places half a cell past the grid's end along these axes, which have no twins before its start; else 1."""
+    """0 half a cell past the grid's end along these axes, where a place has no twin before its start; else 1."""
     cells = np.ix_(*(np.arange(part.start, part.stop) for part in patch.window))
     inside = np.ones((1,) * len(cells))
     for axis in axes:

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from hpcq.attenuation.rheology import Complex
+from hpcq.equations.staggering import WATER_DENSITY
 from hpcq.errors import InputError
 from hpcq.exact.acoustic import AcousticSpace
-from hpcq.exact.medium import check_rheology, constants, modulus
+from hpcq.exact.elastic import ElasticSpace
+from hpcq.exact.medium import branch_point, check_rheology, constants, modulus
 from hpcq.exact.synthesis import Synthesis
 from hpcq.io.result import Result, save_traces
 from hpcq.io.storage import check_output
@@ -43,7 +45,7 @@ def analytic(
     plan = make_plan(job.model_copy(update={"attenuation": table}), stepping=False)
     if output is not None:
         check_output(Path(output), job.input_files())
-    synthesis = Synthesis.of(plan.wavelet, job.time.sample_interval, len(plan.clock.times))
+    synthesis = Synthesis.of(plan.wavelet, job.time.sample_interval, plan.clock.samples, branch_point(plan, rheology))
     traces = _traces(plan, _space(plan, rheology, synthesis.omega), synthesis)
     attrs = {"rheology": rheology or "job"}
     if output is not None:
@@ -51,16 +53,28 @@ def analytic(
     return Result.from_traces(plan, traces, attrs)
 
 
-def _space(plan: Plan, rheology: str | None, omega: Complex) -> AcousticSpace:
+def _space(plan: Plan, rheology: str | None, omega: Complex) -> AcousticSpace | ElasticSpace:
     """The model's fields select the solution."""
     fields, job = constants(plan), plan.job
-    if others := fields.keys() - {"vp", "q", "rho"}:
+    if others := fields.keys() - {"vp", "q", "rho", "vs", "qs"}:
         raise InputError(f"there is no exact solution for a model with model.{min(others)}; use `hpcq run`")
-    velocity = fields["vp"] * np.sqrt(modulus(job.attenuation, plan.q_model, rheology, omega, fields.get("q", 0.0)))
-    return AcousticSpace(omega, velocity, plan.model.origin[-1] if job.boundary.top == "free" else None)
+
+    def velocity(name: str, q: str) -> Complex:
+        inverse_q = fields.get(q, 0.0) * (fields[name] > 0)
+        return fields[name] * modulus(job.attenuation, plan.q_model, rheology, omega, inverse_q) ** 0.5
+
+    surface = plan.model.origin[-1] if job.boundary.top == "free" else None
+    if "vs" not in fields:
+        return AcousticSpace(omega, velocity("vp", "q"), surface)
+    if plan.speeds.surface:
+        raise InputError(
+            'there is no exact solution under the free surface of a solid; use boundary.top = "absorbing", or `hpcq run`'
+        )
+    density = fields.get("rho", WATER_DENSITY)
+    return ElasticSpace(omega, velocity("vp", "q"), velocity("vs", "qs"), density, job.source, surface)
 
 
-def _traces(plan: Plan, space: AcousticSpace, synthesis: Synthesis) -> dict[str, np.ndarray]:
+def _traces(plan: Plan, space: AcousticSpace | ElasticSpace, synthesis: Synthesis) -> dict[str, np.ndarray]:
     survey, starts = plan.survey, plan.survey.trace_offsets
     traces = {name: np.zeros((starts[-1], synthesis.growth.size), plan.dtype) for name in plan.components}
     block = max(1, BLOCK_VALUES // max(synthesis.period, synthesis.omega.size))

@@ -12,7 +12,7 @@ from hpcq.job.model import Model
 from hpcq.job.schema import Job
 from hpcq.job.wavelet import Wavelet
 from hpcq.parallel.team import Team
-from hpcq.solver.grid import Grid, Patch
+from hpcq.solver.grid import Patch
 from hpcq.solver.relaxation import STRONGEST_ABSORPTION, Relaxation, Spectrum
 from hpcq.solver.stencils import Stencil
 
@@ -20,6 +20,7 @@ log = logging.getLogger("hpcq")
 
 WAVEFORM_ERROR = 1e-3  # relative L2 error that an automatic choice may add
 VELOCITY_ERROR = 5e-3  # at the top of the wavelet's band, beyond which the grid is called too coarse
+SURFACE_POINTS = 7  # per S wavelength, for that error in a Rayleigh wave
 SAFETY = 0.98  # of the stability limit
 # The largest ωΔt at the top of the wavelet's band, with the dispersion correction and without it.
 PHASE_PER_STEP = {True: 1.0, False: 0.1}
@@ -50,6 +51,13 @@ def choose_stencil(job: Job, model: Model, spectrum: Spectrum, speeds: Speeds, s
 
 
 def warn_if_coarse(model: Model, wavelet: Wavelet, speeds: Speeds, stencil: Stencil) -> None:
+    on_surface = (speeds.surface or np.inf) / (wavelet.band(0.1)[1] * model.spacing[-1])
+    if on_surface < SURFACE_POINTS:
+        log.warning(
+            f"only {on_surface:.1f} points per S wavelength under the free surface, and surface waves need "
+            f"{SURFACE_POINTS}, so they will run ahead; use a vertical spacing of at most "
+            f"{round_down(model.spacing[-1] * on_surface / SURFACE_POINTS):g} m, or a lower source frequency"
+        )
     found = points_per_wavelength(model, wavelet, speeds)
     if stencil.velocity_error(found) <= VELOCITY_ERROR:
         return
@@ -66,10 +74,8 @@ def warn_if_coarse(model: Model, wavelet: Wavelet, speeds: Speeds, stencil: Sten
 
 def stability_limit(equation: Equation, model: Model, unrelaxed: float, team: Team) -> float:
     """The longest stable time step, where Z at the highest frequency is `unrelaxed`. The ranks share the reading."""
-    grid = Grid(tuple((0, n) for n in model.shape), ((0, 0),) * len(model.shape), equation.free_surface)
-    planes = slice(model.shape[0] * team.rank // team.size, model.shape[0] * (team.rank + 1) // team.size)
-    slabs = equation.parts(Patch(model, grid, (planes, *(slice(0, n) for n in model.shape[1:]))))
-    if all(model.constant(name) is not None for name in model.names):
+    slabs = equation.parts(Patch.share(model, equation.free_surface, team))
+    if model.is_uniform:
         slabs = slabs[:1]
     with team.together():
         highest = max((equation.highest_frequency(slab, unrelaxed) for slab in slabs), default=0.0)

@@ -56,7 +56,7 @@ class Plan:
 
     @property
     def absorber(self) -> Absorber:
-        return Absorber.of(self.speeds.fastest, self.wavelet.peak_frequency)
+        return Absorber.of(self.speeds.fastest, self.wavelet.peak_frequency, self.speeds.sponge)
 
     def grid(self, shot: int) -> Grid:
         return Grid.of_shot(self.job, self.model, self.survey, shot)
@@ -95,7 +95,7 @@ def plan_for_model(
 ) -> Plan:
     """With `ranges`, the model has been scanned already, and the choices hold for any values within them."""
     with team.together():
-        kind = equation_of(model)
+        kind = equation_of(job, model)
         survey, wavelet = load_survey(job, model), load_wavelet(job)
         if stepping:  # before every cell is read; no equation holds fewer than three arrays
             shape = Grid.of_shot(job, model, survey, 0).shape
@@ -111,7 +111,7 @@ def plan_for_model(
     q_model, stencil = team.broadcast(
         (q_model, numerics.choose_stencil(job, model, spectrum, speeds, kind.staggered(job)))
     )
-    equation = kind(job, model.spacing, stencil, q_model)
+    equation = kind(job, model.spacing, stencil, q_model, speeds)
     limit = numerics.stability_limit(equation, model, Relaxation.of(q_model, 0.0).unrelaxed, team)
     if stepping:
         relaxation = team.broadcast(numerics.choose_time_step(equation, wavelet, spectrum, speeds, limit))

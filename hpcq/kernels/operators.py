@@ -42,10 +42,13 @@ def stretched(cell: Cell, axis: int, name: str, derivative: Value, *, half: bool
     return derivative + damping(cell, axis, name, derivative, half=half) if axis in cell.layers else derivative
 
 
-def powers_of_z(cell: Cell, name: str, strain: Value, order: int, mechanisms: int) -> list[Value]:
+def powers_of_z(
+    cell: Cell, name: str, strain: Value, order: int, mechanisms: int, *, trial: bool = False
+) -> list[Value]:
     """[strain, Z strain, Z² strain, ...], where Z(ω) = g − h(ω) is the weighting function less its real part at ω₀.
 
     Each power is one bank of memory variables, driven by the power before. `Relaxation` has the coefficients.
+    A `trial` leaves the memory variables as they are.
     """
     powers = [strain]
     for bank in range(order):
@@ -54,7 +57,8 @@ def powers_of_z(cell: Cell, name: str, strain: Value, order: int, mechanisms: in
         for mechanism in range(mechanisms):
             memory = cell.memory(f"{name} {bank} {mechanism}")
             result -= cell.constant(f"weight {mechanism}") * memory.value
-            memory.value = drive + cell.constant(f"decay {mechanism}") * memory.value
+            if not trial:
+                memory.value = drive + cell.constant(f"decay {mechanism}") * memory.value
         powers.append(result)
     return powers
 

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcq.equations.base import Component, Term
+from hpcq.kernels.cell import Array
+from hpcq.kernels.program import RUN
 from hpcq.kernels.storage import Storage
 from hpcq.kernels.sweep import interpolate_for
 from hpcq.parallel.team import Team
@@ -85,8 +87,13 @@ class Sources:
         own = subdomain.decomposition.owners(_cells(subdomain, keys)[1]) == subdomain.rank
         columns = np.concatenate([near[p.points] for p in prints])[own] % signals.shape[1]
         taps = Taps.of(subdomain, storage, keys[own], columns)
-        weights = np.concatenate([p.weights for p in prints])[own][taps.order]
-        return cls(taps, weights.astype(storage.dtype), np.ascontiguousarray(signals, storage.dtype), every)
+        weights = np.concatenate([p.weights for p in prints])[own]
+        term_of = np.repeat(range(len(terms)), [len(p.weights) for p in prints])[own]
+        for number, name in enumerate(term.medium for term in terms):
+            if name:
+                *row, z = (_cells(subdomain, keys[own][term_of == number])[1] - starts).T
+                weights[term_of == number] *= storage.view(Array("medium", name))[*row, z // RUN, z % RUN]
+        return cls(taps, weights[taps.order].astype(storage.dtype), np.ascontiguousarray(signals, storage.dtype), every)
 
 
 class Receivers:

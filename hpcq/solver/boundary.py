@@ -16,11 +16,12 @@ SHIFT = 0.5  # α at the layer's inner edge over π times the frequency; with α
 class Absorber:
     speed: float  # of the fastest waves
     frequency: float  # the wavelet's peak
+    sponge: tuple[float, ...]  # by axis, the rate at which elastic fields decay in a layer, over d
 
     @classmethod
-    def of(cls, fastest: float, frequency: float) -> "Absorber":
+    def of(cls, fastest: float, frequency: float, sponge: tuple[float, ...]) -> "Absorber":
         """The speed goes up in steps, so that a small change in the model leaves the layers alone."""
-        return cls(2 ** ((np.ceil(4 * np.log2(fastest) + 0.3) - 0.3) / 4), frequency)
+        return cls(2 ** ((np.ceil(4 * np.log2(fastest) + 0.3) - 0.3) / 4), frequency, sponge)
 
     def profiles(self, grid: Grid, axis: int, spacing: float, time_step: float) -> dict[str, NDArray[np.float64]]:
         """Coefficients of `operators.damping` on whole and half cells, and a `surface` that is 1 on a free surface."""
@@ -36,4 +37,5 @@ class Absorber:
             alpha = SHIFT * np.pi * self.frequency * (1.05 - depth)
             decay = np.exp(-(d + alpha) * time_step)
             profiles |= {f"decay {place}": decay, f"gain {place}": d / (d + alpha) * (decay - 1)}
+            profiles[f"sponge {place}"] = np.exp(-self.sponge[axis] * d * time_step)
         return profiles

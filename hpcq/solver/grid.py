@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from hpcq.job.model import Model
 from hpcq.job.schema import Job
 from hpcq.job.survey import Survey
+from hpcq.parallel.team import Team
 
 Window = tuple[slice, ...]
 
@@ -65,6 +66,13 @@ class Patch:
     model: Model
     grid: Grid
     window: Window
+
+    @classmethod
+    def share(cls, model: Model, free_surface: bool, team: Team) -> "Patch":
+        """This rank's planes of the bare model, for a pass over all its cells."""
+        grid = Grid(tuple((0, n) for n in model.shape), ((0, 0),) * len(model.shape), free_surface)
+        planes = slice(model.shape[0] * team.rank // team.size, model.shape[0] * (team.rank + 1) // team.size)
+        return cls(model, grid, (planes, *(slice(0, n) for n in model.shape[1:])))
 
     def read(self, name: str, *up: int) -> NDArray[np.float64]:
         """A field's values, one cell further up each of the axes in `up`. A uniform one comes as a single cell."""

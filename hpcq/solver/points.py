@@ -1,7 +1,7 @@
 """Points between the cells, as Kaiser-windowed sincs over the cells around them (Hicks 2002)."""
 
 from dataclasses import dataclass
-from math import prod
+from math import floor, prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,8 +72,20 @@ class Interpolator:
         weights = np.where(on_cell[:, None], distance == 0, np.sinc(distance) * window)
         cells = cells + self.grid.shift[axis]
         if self.grid.free_surface and axis == len(self.grid.shape) - 1:
-            weights = self._folded(cells, weights, half, term.mirror)
+            if term.mirror:
+                weights = self._folded(cells, weights, half, term.mirror)
+            else:
+                for point in np.flatnonzero((cells[:, 0] < 0) & ((cells[:, self.radius - 1] < 0) | ~on_cell)):
+                    cells[point], weights[point] = self._one_sided(coordinates[point])
+            weights = weights * np.take([*term.rows, 1.0], cells, mode="clip")
         return cells, weights * ((cells >= 0) & (cells < self.grid.shape[axis]))
+
+    def _one_sided(self, depth: float) -> tuple[Index, Real]:
+        """With no image, a polynomial through the first rows: as many below the point as above, and at least five."""
+        cells, rows = np.arange(2 * self.radius), range(max(5, 2 * floor(depth) + 2))
+        weights = np.zeros(len(cells))
+        weights[rows] = [prod((depth - other) / (row - other) for other in rows if other != row) for row in rows]
+        return cells, weights
 
     @staticmethod
     def _folded(cells: Index, weights: Real, half: bool, sign: int) -> Real:

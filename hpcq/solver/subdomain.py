@@ -51,7 +51,7 @@ class Subdomain:
         before, after = self.grid.layers[axis]
         end = self.decomposition.cuts[axis][-1]
         surface = self.grid.free_surface and Array("profile", "surface", axis) in self.program.arrays
-        stop = min(end, before + reach) if before else int(surface)
+        stop = min(end, before + reach) if before else min(end, RUN * surface)
         return stop, max(stop, self.grid.shape[axis] - after - reach) if after else end
 
     def _interior(self, axis: int) -> tuple[int, int]:
