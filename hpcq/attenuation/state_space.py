@@ -34,11 +34,12 @@ class StateSpace:
         return StateSpace(self.a - np.outer(self.b, self.c) / self.d, self.b / self.d, -self.c / self.d, 1 / self.d)
 
     def step_response(self, time: Values) -> Values:
-        from scipy.linalg import expm
-
         settled = np.linalg.solve(self.a, -self.b)
-        left = [self.c @ expm(self.a * t) @ settled if t < math.inf else 0.0 for t in time]
-        return self.d + self.c @ settled - np.array(left)
+        response = np.full(time.shape, self.d + self.c @ settled)
+        finite = np.flatnonzero(time < math.inf)
+        for part in np.array_split(finite, 1 + finite.size * self.a.size // 2**18):
+            response[part] = self.d - _expm1(self.a, time[part]) @ settled @ self.c
+        return response
 
     def bounded_step_response(self, time: Values) -> Values:
         """For simple real poles on both sides of 0: those that would grow act before the step instead."""
@@ -48,3 +49,18 @@ class StateSpace:
         acting = after == (poles.real < 0)
         terms = np.where(after, 1, -1) * acting * sizes * np.exp(-np.abs(poles.real * time[..., None]))
         return (self.d - sizes.sum()) * (time >= 0) + terms.sum(axis=-1)
+
+
+def _expm1(matrix: Values, time: Values) -> Values:
+    """e^{At} − 1 at each time, by scaling and squaring.
+
+    scipy.linalg.expm takes the times one by one, each through threaded LAPACK, which crawls on a busy machine.
+    """
+    squarings = math.ceil(math.log2(1 + 64 * np.abs(matrix).sum(axis=1).max() * time.max(initial=0)))
+    small = matrix * (time / 2.0**squarings)[:, None, None]
+    total = np.zeros_like(small)
+    for k in range(8, 0, -1):
+        total = (small + small @ total) / k
+    for _ in range(squarings):
+        total = 2 * total + total @ total
+    return total

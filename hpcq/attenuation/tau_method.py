@@ -18,7 +18,7 @@ from hpcq.attenuation.nearly_constant import StandardLinearSolids
 from hpcq.attenuation.rheology import Complex, Rheology
 from hpcq.attenuation.state_space import StateSpace
 from hpcq.attenuation.tables import TAU_METHOD_TABLE
-from hpcq.attenuation.weights import Band, band_omegas, positive
+from hpcq.attenuation.weights import Band, positive
 from hpcq.errors import InputError
 
 
@@ -98,7 +98,7 @@ def _fit(band: Band, mechanisms: int, inverse_q: float) -> tuple[float, tuple[fl
     from scipy.optimize import least_squares
 
     start = np.array(minimax_weights(band, mechanisms).tau_sigma)
-    omega = np.geomspace(*band_omegas(band, 2), 200)
+    omega = 2 * math.pi * np.geomspace(band[0], band[1], 200)
 
     def misfit(logs: Values) -> Values:  # of τQ and the τ_σ
         loss = np.exp(logs[0]) * _unit_loss(omega, np.exp(logs[1:]))

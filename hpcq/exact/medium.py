@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hpcq.job.plan import Plan
 
 RHEOLOGIES = ("kjartansson", "kolsky", "tau-method")
-LOWEST_KOLSKY_Q = 3.0  # its modulus is negative below f₀ e^{−πQ/2}, which is then a hundredth of f₀
+LONGEST_CUT = 5.0  # times the record's length; the synthesis loses that many e-folds of precision
 
 
 def check_rheology(name: str | None) -> None:
@@ -37,6 +37,22 @@ def constants(plan: "Plan") -> dict[str, float]:
     return {name: low for name, (low, _) in plan.ranges.items()}
 
 
+def branch_point(plan: "Plan", rheology: str | None) -> float:
+    """The highest Im ω at which the modulus is singular or zero. Only Kolsky's is, at ω₀ e^{−πQ/2}."""
+    inverse_q, duration = plan.speeds.inverse_q[1], plan.job.time.duration
+    if rheology != "kolsky" or inverse_q == 0:
+        return 0.0
+    omega = 2 * math.pi * plan.q_model.reference_frequency
+    branch = omega * math.exp(-math.pi / (2 * inverse_q))
+    if branch * duration > LONGEST_CUT:
+        lowest = 2 / math.pi * math.log(omega * duration / LONGEST_CUT)
+        raise InputError(
+            f"at Q = {1 / inverse_q:.3g}, Kolsky's modulus is negative below {branch / (2 * math.pi):.3g} Hz, which a "
+            f"record of {duration:g} s resolves; it needs Q above {lowest:.2f}"
+        )
+    return branch
+
+
 def modulus(
     table: AttenuationTable, q_model: "QModel", rheology: str | None, omega: Complex, inverse_q: float
 ) -> Complex:
@@ -55,8 +71,6 @@ def _medium(table: AttenuationTable, q_model: "QModel", rheology: str, q: float)
     if rheology == "kjartansson":
         return Kjartansson(q=q, velocity=1, reference_frequency=frequency)
     if rheology == "kolsky":
-        if q < LOWEST_KOLSKY_Q:
-            raise InputError(f"Kolsky's model is not physical at Q = {q:.3g}; it needs Q ≥ {LOWEST_KOLSKY_Q:g}")
         return Kolsky(q=q, velocity=1, reference_frequency=frequency)
     mechanisms = 5 if table.mechanisms == "auto" else table.mechanisms
     if printed_q and not table.calibrate and mechanisms == 5 and band[1] <= 200 and band[0] >= 0.5:

@@ -44,8 +44,8 @@ def choose_q_model(job: Job, wavelet: "Wavelet", inverse_q_range: tuple[float, f
     tried = []
     for _, order, count in sizes:
         model = replace(lossless, order=order, weights=weights(count))
-        if _physical(model, highest) and (error := model.largest_error(inverse_q_range)) <= table.tolerance:
-            return model, error
+        if _physical(model, highest) and (q_error := model.largest_error(inverse_q_range)) <= table.tolerance:
+            return model, q_error
         tried.append(model)
     return _nearest(table, tried, inverse_q_range)
 
