@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations
 
 import numpy as np
@@ -50,6 +50,7 @@ class Program:
         """The arrays that are stored together, in their order."""
         return [array for array in self.arrays if array.kind == kind and array.axis == axis]
 
+    @cache  # noqa: B019 (programs live for good, and each shot asks hundreds of times)
     def reach(self, array: Array, axis: int) -> int:
         """The halo that an array needs."""
         reads = (read for stage in self.stages for read in stage.reads.items())

@@ -54,7 +54,7 @@ class Schedule:
             ]
         )
         self.phases = self._phases()
-        self.rims = [self._rim(delay) for delay in self.work[:, 2:]]
+        self.rims = [self._rim(delay) for delay in self.work[:, 2:] if any(map(any, neighbours))]
 
     def _phases(self) -> list[list[Index]]:
         """Regions that can run side by side, in groups that must run one after another."""
