@@ -40,7 +40,7 @@ def run(
     resources = Resources(threads, ranks_per_shot, workers, scheduler)
     with guarded(join_world() if comm is None else Team(comm) if comm.size > 1 else ALONE) as world:
         resources.check(world)
-        plan = make_plan(load_job(job), world)
+        plan = make_plan(load_job(job), world, nodes=resources.nodes)
         if output is None:
             return run_in_memory(plan, resources, world)
         path = result_path(plan.job, output)

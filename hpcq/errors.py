@@ -6,6 +6,7 @@ class HpcqError(Exception):
 
     exit_code = 1
     ends_run = False  # whether, met in one shot, it is pointless to try the others
+    raised_on = 1  # how many ranks are known to raise it together
 
 
 class InputError(HpcqError, ValueError):

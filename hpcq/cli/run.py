@@ -47,7 +47,7 @@ def command(
     with guarded(join_world()) as world:
         catch_signals_until_exit()  # again: starting MPI may have replaced the handlers
         resources.check(world)
-        plan = make_plan(load_job(job, overrides or ()), world)
+        plan = make_plan(load_job(job, overrides or ()), world, nodes=resources.nodes)
         path = result_path(plan.job, output)
         run_to_file(plan, path, resources, world, overwrite, shots)
         speaks = world.rank == 0

@@ -37,6 +37,8 @@ def writing(path: Path) -> Iterator[None]:
         if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENAMETOOLONG):
             raise InputError(f"{cause}; choose another place with --output") from None
         cure = "the disk or your quota is full: free some space" if error.errno in _FULL else "check the disk"
+        if error.errno == errno.ENOENT:
+            cure = "make sure that every rank and worker sees this folder"
         raise StorageError(cause, f"{cure} and run the same command again. Finished work is kept") from None
 
 

@@ -24,7 +24,7 @@ def explain(error: BaseException) -> str:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, KeyboardInterrupt):
         return "interrupted"
-    where = "".join(traceback.format_tb(error.__traceback__)).rstrip()
+    where = "".join(traceback.format_tb(error.__traceback__, limit=-6)).rstrip()
     return f"unexpected {type(error).__name__}: {error}\n{where}"
 
 
@@ -56,8 +56,11 @@ def guarded(team: Team) -> Iterator[Team]:
     try:
         yield Team(inner)
     except BaseException as error:
-        if not wait_until(side.Ibarrier().Test, PATIENCE):
+        known = getattr(error, "raised_on", 1) >= team.size  # then a late rank is only clearing up
+        if not wait_until(side.Ibarrier().Test, float("inf") if known else PATIENCE):
             _abort(side, error)
+        if isinstance(error, HpcqError):
+            error.raised_on = team.size
         raise
     finally:
         inner.Free()

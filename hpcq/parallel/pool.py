@@ -50,11 +50,13 @@ def dask_client(
 ) -> Iterator["Client"]:
     """`scheduler` is None, an address, a scheduler file or "slurm". The keywords describe the Slurm jobs."""
     import dask
+    from distributed.utils import silence_logging_cmgr
 
     if workers is not None and workers < 1:
         raise InputError(f"--workers is {workers}; it must be at least 1")
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_QUIET))
+        stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # it logs tracebacks for what hpcq reports itself
         if scheduler is None:
             yield stack.enter_context(_local_client(workers or 1))
         elif scheduler == "slurm":

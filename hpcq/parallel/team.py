@@ -49,7 +49,9 @@ class Team:
             failure = error
         for rank, found in enumerate(self.allgather(failure)):
             if found is not None:
-                raise failure if rank == self.rank and failure else found
+                found = failure if rank == self.rank and failure else found
+                found.raised_on = self.size
+                raise found
 
 
 ALONE = Team()

@@ -7,6 +7,7 @@ shot-N.checkpoint.h5  where a stopped shot resumes
 shot-N.failed         why its last attempt failed
 """
 
+import logging
 import os
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+import hpcq
 from hpcq.errors import InputError
 from hpcq.io.blocks import Block, write_blocks
 from hpcq.io.layout import result_variables
@@ -32,6 +34,8 @@ from hpcq.survey.selection import format_shots, parse_shots
 if TYPE_CHECKING:
     from hpcq.job.plan import Plan
     from hpcq.job.schema import Job
+
+logger = logging.getLogger("hpcq")
 
 DYING = 3.0  # seconds allowed for the ranks of a run that was just killed to go
 
@@ -82,15 +86,23 @@ class Ledger:
             with team.together():
                 if finished and team.rank == 0:
                     write_blocks(self.path, [Block("done", (slice(shot, shot + 1),), np.ones(1, np.uint8))])
-                    _remove(self.shot_file(shot, "checkpoint.h5"), self.shot_file(shot, "failed"))
+                    _remove(self.shot_file(shot, "checkpoint.h5"))
+
+    def forget_attempts(self, shot: int) -> None:
+        """For the holder of the shot's lock: its last failure, and any checkpoints that were cut off half written."""
+        _remove(self.shot_file(shot, "failed"), *state_folder(self.path).glob(f"shot-{shot}.*.partial"))
 
     def record_failure(self, shot: int, message: str) -> None:
         with suppress(OSError):
             self.shot_file(shot, "failed").write_text(message, "utf-8", "replace")
 
-    def set_attributes(self, attributes: Mapping[str, Any]) -> None:
-        """Change attributes of a fixed size in place."""
+    def sign(self, attributes: Mapping[str, Any]) -> None:
+        """Record who is now writing, by changing attributes of a fixed size in place."""
         with writing(self.path), Lock(state_folder(self.path) / "write.lock"), open_hdf5(self.path, "r+") as file:
+            if (version := file.attrs["hpcq_version"]) != hpcq.__version__:
+                logger.warning(
+                    "hpcq %s began %s, and hpcq %s now goes on with it", version, self.path, hpcq.__version__
+                )
             for name, value in attributes.items():
                 if not np.array_equal(file.attrs[name], value):
                     file.attrs.modify(name, value)

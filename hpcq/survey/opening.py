@@ -45,13 +45,13 @@ def claimed(
     """Collective. Creates the result or checks that it is this job's, and gives those of the shots that it lacks."""
     if os.environ.get("SLURM_RESTART_COUNT", "0") != "0":
         overwrite = False  # a requeued job has already started afresh once, and must now resume
-    if world.any(signalled()):
-        raise Stopped("before anything was run or replaced")
     with ExitStack() as stack:
         opened: Any = None
         with world.together():
             if world.rank == 0:
                 inputs, attributes = contents.identify(path)
+                if signalled():
+                    raise Stopped("before anything was run or replaced")
                 variables = [*result_variables(contents.plan), *contents.variables]
                 ledger, pending = stack.enter_context(claim(path, variables, attributes, shots, overwrite))
                 if pending:

@@ -7,7 +7,7 @@ from hpcq.errors import InputError
 
 
 def parse_shots(text: str, shots: int) -> list[int]:
-    """Sorted indices. A range includes its end, which may be left out or lie past the last shot."""
+    """Sorted indices. A range includes its end, which may be left out. What it has past the last shot is ignored."""
     chosen: set[int] = set()
     for item in text.split(","):
         match = re.fullmatch(r"(\d{1,18})(?:(-)(\d{0,18})(?::(\d{1,18}))?)?", item.strip())
@@ -16,7 +16,7 @@ def parse_shots(text: str, shots: int) -> list[int]:
                 f"--shots {text}: write indices and rising ranges, such as 7 or 0-9,20 or 3-:8 (every 8th)"
             )
         first = int(match[1])
-        if first >= shots:
+        if first >= shots and not match[2]:
             raise InputError(f"--shots {text}: there is no shot {first}; this job has shots 0 to {shots - 1}")
         last = min(int(match[3] or shots), shots - 1) if match[2] else first
         chosen.update(range(first, last + 1, int(match[4] or 1)))

@@ -81,6 +81,8 @@ class RecordShot:
                 time.sleep(0.05)
             if self._ask(crew, lambda: self.ledger.is_done(shot)):
                 return
+            if team.rank == 0:
+                self.ledger.forget_attempts(shot)
             simulation = self._start(shot, crew, stack)
             self._step(simulation, shot, crew, lock)
             self.ledger.write(shot, [*_traces(simulation, self.plan, shot)], team, finished=True)

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from hpcq.errors import HpcqError, Stopped
@@ -39,6 +40,7 @@ def attempt_on_ranks(work: ShotWork, shot: int, crew: Crew, ranks: int) -> Outco
     with tempfile.TemporaryDirectory(prefix="hpcq-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         (folder / "work").write_bytes(pickle.dumps((work, shot, crew.threads)))
+        (folder / "progress").write_text("0")
         with Lock(folder / "go") as go, (folder / "log").open("wb") as log:
             process = subprocess.Popen(
                 [*command, name],
@@ -48,7 +50,7 @@ def attempt_on_ranks(work: ShotWork, shot: int, crew: Crew, ranks: int) -> Outco
                 stderr=log,
                 start_new_session=True,
             )
-            wait_until(lambda: process.poll() is not None or crew.poll(0.0))
+            wait_until(lambda: process.poll() is not None or crew.poll(float((folder / "progress").read_text())))
             go.release()
             code = process.wait()
         if (folder / "outcome").exists():
@@ -64,8 +66,14 @@ def _run_rank(folder: Path) -> None:
     except HpcqError as error:
         sys.exit(str(error))
     work, shot, threads = pickle.loads((folder / "work").read_bytes())
-    crew = Crew(team, threads, lambda _: signalled() or (team.rank == 0 and holder(folder / "go") is None))
-    outcome = attempt(work, shot, crew)
+
+    def poll(fraction: float) -> bool:
+        if team.rank == 0:
+            with suppress(OSError), (folder / "progress").open("r+") as file:
+                file.write(f"{fraction:.4f}")
+        return signalled() or (team.rank == 0 and holder(folder / "go") is None)
+
+    outcome = attempt(work, shot, Crew(team, threads, poll))
     if team.rank == 0:
         if (folder / "go").exists() and holder(folder / "go") is None:  # the worker died, and nobody will clear up
             shutil.rmtree(folder, ignore_errors=True)

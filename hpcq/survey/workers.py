@@ -24,6 +24,7 @@ from hpcq.survey.tally import Tally
 logger = logging.getLogger("hpcq")
 
 ROLL_CALL = 1.0  # seconds between looks at which workers there are
+REPORT = 2.0  # seconds between a running shot's reports of its progress
 _stopped_runs: set[str] = set()  # in a worker's process
 
 
@@ -32,8 +33,16 @@ def _stop(run: str) -> None:
 
 
 def _task(work: ShotWork, shot: int, run: str, ranks: int, threads: dict[str, int]) -> Outcome:
-    own = threads.get(get_worker().address) or min(threads.values())
-    crew = Crew(ALONE, own, lambda _: signalled() or run in _stopped_runs)
+    worker, reported = get_worker(), time.monotonic()
+
+    def poll(fraction: float) -> bool:
+        nonlocal reported
+        if time.monotonic() - reported > REPORT:
+            reported = time.monotonic()
+            worker.log_event(run, (shot, fraction))
+        return signalled() or run in _stopped_runs
+
+    crew = Crew(ALONE, threads.get(worker.address) or min(threads.values()), poll)
     return attempt(work, shot, crew) if ranks == 1 else attempt_on_ranks(work, shot, crew, ranks)
 
 
@@ -78,6 +87,8 @@ def run_on_workers(
     waiting, crashes = deque(shots), Counter[int]()
     running: dict[Future, int] = {}
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    fractions: dict[int, float] = {}
+    client.subscribe_topic(run, lambda event: fractions.update([event[1]]))
     stopping, looked, idle = False, -math.inf, False
     try:
         while running or (waiting and not stopping):
@@ -102,7 +113,7 @@ def run_on_workers(
             try:
                 future = finished.get(timeout=0.1)
             except queue.Empty:
-                tally.show()
+                tally.show(sum(fractions.get(shot, 0.0) for shot in running.values()))
                 continue
             outcome = _outcome(future, running.pop(future))
             crashes[outcome.shot] += isinstance(outcome.error, Crash)
@@ -115,6 +126,7 @@ def run_on_workers(
         raise HpcqError(f"lost the Dask scheduler ({error}); run the same command again to resume") from None
     finally:
         with suppress(Exception):
+            client.unsubscribe_topic(run)
             if running:
                 client.run(_stop, run, on_error="ignore")
 

@@ -22,7 +22,8 @@ from hpcq.survey.spawn import launch_environment
 
 
 @pytest.mark.parametrize(
-    ("text", "shots"), [("7", [7]), ("0-2, 9", [0, 1, 2, 9]), ("3-:4", [3, 7, 11]), ("10-999", [10, 11]), ("1,1", [1])]
+    ("text", "shots"),
+    [("7", [7]), ("0-2, 9", [0, 1, 2, 9]), ("3-:4", [3, 7, 11]), ("10-999", [10, 11]), ("1,1,20-:4", [1])],
 )
 def test_shots_are_read_as_slurm_writes_them(text, shots):
     assert parse_shots(text, 12) == shots

@@ -48,7 +48,9 @@ def test_a_signal_to_any_rank_saves_a_shot_for_any_rank_count(survey, action, be
 
 
 def test_a_signal_to_one_group_stops_the_others(survey):
-    survey.run("--ranks-per-shot", 1, ranks=2, pause=0.2, faults=[{"shot": 1, "action": "SIGUSR1"}], expect=75)
+    survey.run(
+        "--ranks-per-shot", 1, ranks=2, pause=0.2, faults=[{"shot": 1, "step": 1, "action": "SIGUSR1"}], expect=75
+    )
     assert survey.verified() == [] and 1 in survey_status(survey.result)["checkpointed"]
     hpcq.run(survey.job, output=survey.result)
     survey.assert_complete()
@@ -59,9 +61,10 @@ def test_a_signal_to_one_group_stops_the_others(survey):
     [(signal.SIGUSR1, False, ["--ranks-per-shot", 2]), (signal.SIGINT, True, []), (signal.SIGTERM, True, [])],
 )
 def test_a_signal_to_the_client_saves_the_shots_on_its_workers(survey, number, everyone, flags):
-    with survey.start("--workers", 1, *flags, pause=0.4) as running:
-        running.until(survey.starts)
+    with survey.start("--workers", 1, *flags, pause=0.4, faults=[{"shot": 0, "action": "wait", "step": 1}]) as running:
+        running.until(lambda: survey.events("fault"))
         (os.killpg if everyone else os.kill)(running.process.pid, number)
+        survey.release()
         said = running.wait(75).stderr
     assert "Traceback" not in said
     assert survey_status(survey.result)["checkpointed"] == [0]
@@ -125,7 +128,7 @@ def test_a_signal_during_start_up_replaces_nothing(survey):
     survey.result.write_text("precious")
     script = (
         "import os, signal, sys, hpcq.job.plan as plan; from hpcq.cli.app import main; make = plan.make_plan\n"
-        "plan.make_plan = lambda *arguments: (os.kill(os.getpid(), signal.SIGINT), make(*arguments))[1]\n"
+        "plan.make_plan = lambda *a, **k: (os.kill(os.getpid(), signal.SIGINT), make(*a, **k))[1]\n"
         "sys.argv[1:] = ['run', 'job.toml', '--overwrite']; main()"
     )
     launch.python(script, cwd=survey.folder, expect=75)
