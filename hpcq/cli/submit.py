@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,6 +15,8 @@ from hpcq.cli.options import Output, Overrides, Overwrite, RanksPerShot, Schedul
 from hpcq.errors import InputError
 
 if TYPE_CHECKING:
+    from hpcq.job.plan import Plan
+    from hpcq.job.schema import Job
     from hpcq.job.slurm import SlurmTable
 
 CONTEXT_SETTINGS = {"ignore_unknown_options": True}  # they belong to the command that is submitted
@@ -68,11 +71,11 @@ def command(
         table, result = _table_alone(settings), output or Path("fit.h5")
     else:
         job = load_job(given["job"], settings)
-        table, plan = job.slurm, make_plan(job)
-        result = result_path(job, output) if name == "run" else output or Path(f"{job.name}-{name}.h5")
-        if table.array and given.get("shots"):
-            raise InputError("an array chooses the shots of each of its tasks; drop --shots, or the array")
-        table = table.model_copy(update={"array": table.array and min(table.array, plan.survey.shots)})
+        result = result_path(job, output)
+        # It runs on other nodes than this.
+        plan = make_plan(job, nodes=math.inf) if name == "run" else _inverse_plan(name, job, given["observed"])
+        _check_survey(given, plan)
+        table = job.slurm.model_copy(update={"array": job.slurm.array and min(job.slurm.array, plan.survey.shots)})
     # A run's result is replaced here and now, since the tasks of an array share it.
     work = Work(name, tuple(arguments), result, overwrite and name != "run", workers, scheduler)
     batch = make_batch(work, table)
@@ -91,7 +94,7 @@ def command(
     number = sbatch(script)
     log.info("submitted job %s: %s", number, describe(batch))
     log.info("log: %s", batch.log_file(f"{number}_*" if table.array else number))
-    if name == "run":
+    if name != "fit":
         log.info("progress: hpcq status %s", shlex.quote(str(result)))
     print(number)
 
@@ -100,6 +103,29 @@ def _parse(name: str, arguments: list[str]) -> dict[str, Any]:
     """Let the command itself read its arguments now, rather than after a wait in the queue."""
     group: Any = get_command(build_app((name,)))
     return group.commands[name].make_context(f"hpcq submit {name}", list(arguments)).params
+
+
+def _check_survey(given: dict[str, Any], plan: "Plan") -> None:
+    from hpcq.survey.selection import parse_shots
+
+    if given.get("shots") is not None:
+        if plan.job.slurm.array:
+            raise InputError("an array chooses the shots of each of its tasks; drop --shots, or the array")
+        parse_shots(given["shots"], plan.survey.shots)
+
+
+def _inverse_plan(name: str, job: "Job", observed: str) -> "Plan":
+    from hpcq.inverse.observed import open_observed
+    from hpcq.inverse.planning import bounded_plan, check_bands, gradient_plan
+    from hpcq.parallel.team import ALONE
+
+    if name == "gradient":
+        plan = gradient_plan(job, ALONE, here=False)
+    else:
+        plan, _ = bounded_plan(job, ALONE, here=False)
+        check_bands(plan)
+    open_observed(observed, plan)
+    return plan
 
 
 def _check_fit(given: dict[str, Any]) -> None:

@@ -73,34 +73,37 @@ Name = Annotated[str, BeforeValidator(_name)]
 class SlurmTable(Table):
     """What `hpcq submit` and `--scheduler slurm` ask Slurm for. Changing it never invalidates a result."""
 
-    partition: Name | None = Field(None, description="The partition; by default the cluster's own.")
-    account: Name | None = Field(None, description="The account to charge.")
+    partition: Name | None = Field(default=None, description="The partition; by default the cluster's own.")
+    account: Name | None = Field(default=None, description="The account to charge.")
     time: Annotated[str, BeforeValidator(_time_limit)] | None = Field(
-        None, description='Wall time of each start, as Slurm writes it: "02:00:00", "1-12:00:00", or minutes.'
+        default=None, description='Wall time of each start, as Slurm writes it: "02:00:00", "1-12:00:00", or minutes.'
     )
-    nodes: Count = Field(1, description="Nodes of the job, or of each task of an array.")
-    ranks_per_node: Count = Field(1, description="MPI ranks on each node.")
-    threads: Count = Field(1, description="Threads, and so CPUs, of each rank.")
-    ranks_per_shot: Count | None = Field(None, description="Ranks that share one shot, as `--ranks-per-shot`.")
+    nodes: Count = Field(default=1, description="Nodes of the job, or of each task of an array.")
+    ranks_per_node: Count = Field(default=1, description="MPI ranks on each node.")
+    threads: Count = Field(default=1, description="Threads, and so CPUs, of each rank.")
+    ranks_per_shot: Count | None = Field(default=None, description="Ranks that share one shot, as `--ranks-per-shot`.")
     memory: Annotated[str, BeforeValidator(_memory)] | None = Field(
-        None, description='Memory on each node, such as "64G"; by default the partition\'s.'
+        default=None, description='Memory on each node, such as "64G"; by default the partition\'s.'
     )
-    array: Count | None = Field(None, description="Share the shots among this many array tasks.")
+    array: Count | None = Field(default=None, description="Share the shots among this many array tasks.")
     mpi: Name = Field(
-        "auto", description='A plugin from `srun --mpi=list`, or "mpiexec"; "auto" goes by the MPI library.'
+        default="auto", description='A plugin from `srun --mpi=list`, or "mpiexec"; "auto" goes by the MPI library.'
     )
     stop_seconds: Annotated[Count, Field(le=65535)] | None = Field(
-        None, description="Checkpoint this long before the wall time; by default 300, or a quarter of `time` if less."
+        default=None,
+        description="Checkpoint this long before the wall time; by default 300, or a quarter of `time` if less.",
     )
     requeues: Annotated[int, Field(strict=True, ge=0, le=10**6)] = Field(
-        100, description="How many times a job that stopped may put itself back in the queue."
+        default=100, description="How many times a job that stopped may put itself back in the queue."
     )
-    interface: Name | None = Field(None, description='The network interface of Dask between nodes, such as "ib0".')
+    interface: Name | None = Field(
+        default=None, description='The network interface of Dask between nodes, such as "ib0".'
+    )
     options: tuple[Annotated[str, AfterValidator(_option)], ...] = Field(
-        (), description='More options of sbatch, such as ["--qos=long", "--exclusive"].'
+        default=(), description='More options of sbatch, such as ["--qos=long", "--exclusive"].'
     )
     setup: tuple[str, ...] = Field(
-        (), description='Shell commands that the batch script runs first, such as ["module load openmpi"].'
+        default=(), description='Shell commands that the batch script runs first, such as ["module load openmpi"].'
     )
 
     @model_validator(mode="after")

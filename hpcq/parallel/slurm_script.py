@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from hpcq.errors import InputError, Stopped
 from hpcq.job.slurm import SlurmTable
@@ -15,10 +16,10 @@ TABLE_VARIABLE = "HPCQ_SLURM_TABLE"  # hands the table, with `hpcq submit`'s fla
 _SUPERVISE = """\
 warned= ended= child=
 trap 'warned=1; kill -USR1 $child 2>/dev/null' USR1
-trap 'ended=1' TERM
+trap 'ended=1; kill -USR1 $child 2>/dev/null' TERM
 {command} &
 child=$!
-[ -z "$warned" ] || kill -USR1 $child
+[ -z "$warned$ended" ] || kill -USR1 $child
 # A signal cuts a wait short; the last wait has the exit status.
 while kill -0 $child 2>/dev/null; do wait $child; done
 wait $child
@@ -48,7 +49,8 @@ class Batch:
     name: str
     log: Path  # without the job id and the suffix
     command: Sequence[str]
-    resumable: bool = False  # SIGUSR1 makes the command checkpoint and exit with 75
+    # The signal before the wall time. After USR1 the command exits with 75 and is requeued; after TERM it just ends.
+    warning: Literal["USR1", "TERM"] = "USR1"
     environment: Mapping[str, str] = field(default_factory=dict)
 
     def log_file(self, job: str) -> str:
@@ -61,7 +63,7 @@ class Batch:
         lines.append(f"cd {shlex.quote(str(Path.cwd()))} || exit 1")
         lines += [f"export {name}={shlex.quote(value)}" for name, value in self.environment.items()]
         command = " ".join(word if isinstance(word, Shell) else shlex.quote(word) for word in self.command)
-        if self.resumable:
+        if self.warning == "USR1":
             # The job id of an array's last task names the whole array.
             task = '"${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"' if self.table.array else '"$SLURM_JOB_ID"'
             values = {"stopped": Stopped.exit_code, "requeues": self.table.requeues, "task": task}
@@ -84,7 +86,7 @@ class Batch:
             "cpus-per-task": table.threads,
             "mem": table.memory,
             "array": table.array and f"0-{table.array - 1}",
-            "signal": f"B:USR1@{table.warning_seconds}" if self.resumable else None,
+            "signal": f"B:{self.warning}@{table.warning_seconds}",
         }
         options = [f"--{name}={value}" for name, value in values.items() if value]
         return [*options, "--requeue" if table.requeues else "--no-requeue", *table.options]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hpcq.errors import InputError
+from hpcq.inverse.budget import Budget
 from hpcq.job.plan import Plan
 from hpcq.job.slurm import SlurmTable
 from hpcq.parallel.slurm_commands import launcher_words
@@ -37,9 +38,8 @@ class Work:
 
 def make_batch(work: Work, table: SlurmTable) -> Batch:
     _check(work, table)
-    steps_waves = work.command != "fit"
     flags = {"workers": work.workers, "scheduler": work.scheduler}
-    if steps_waves:
+    if work.command != "fit":
         flags |= {"threads": table.threads, "ranks-per-shot": table.ranks_per_shot}
     command = [sys.executable, "-P", "-m", "hpcq", work.command, *work.arguments]
     command += [f"--{name}={value}" for name, value in flags.items() if value]
@@ -57,7 +57,7 @@ def make_batch(work: Work, table: SlurmTable) -> Batch:
     else:
         command = [*launcher_words(table), *command]
     log = work.result.absolute().with_suffix("")
-    return Batch(table, log.name, log, command, resumable=steps_waves, environment=environment)
+    return Batch(table, log.name, log, command, environment=environment)
 
 
 def _check(work: Work, table: SlurmTable) -> None:
@@ -90,9 +90,10 @@ def check_ranks(work: Work, table: SlurmTable, plan: Plan) -> None:
     per_shot = table.ranks_per_shot or (1 if work.on_dask else table.ranks)
     on_node = per_shot * (1 if work.scheduler else work.workers or 1) if work.on_dask else table.ranks_per_node
     check_fits(plan, per_shot, ranks_on_node=0)  # this node's memory says nothing of theirs
-    needed = on_node * rank_bytes(plan, grids_of(plan)[-1], per_shot)
+    each = rank_bytes(plan, grids_of(plan)[-1], per_shot) if work.command == "run" else Budget.of(plan, per_shot).used
+    needed = on_node * each
     if table.memory_bytes is None:
-        log.info("needs about %.3g GB on each node; --memory asks for more than the partition's default", needed / 1e9)
+        log.info("it needs about %.3g GB on each node; set --memory if the default is less", needed / 1e9)
     elif needed > table.memory_bytes:
         raise InputError(
             f"slurm.memory is {table.memory}, but the {on_node} rank(s) of a node need {needed / 2**30:.3g}G;"

@@ -8,6 +8,7 @@ import socket
 import sys
 import tempfile
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -16,7 +17,7 @@ from typing import Any
 
 import psutil
 from dask_jobqueue.slurm import SLURMCluster, SLURMJob
-from distributed import Client, Security
+from distributed import Client, Security, Status
 
 from hpcq.errors import HpcqError, InputError, Stopped
 from hpcq.job.slurm import SlurmTable
@@ -35,46 +36,56 @@ class _Job(SLURMJob):
     def __init__(self, scheduler: str, name: str, batch: Batch, **_: Any) -> None:
         super().__init__(scheduler, name, cores=1, processes=1, memory="1GB")  # unused but required
         self.batch = replace(batch, command=[*batch.command, f"--name={name}", scheduler])
+        self.refusal = ""
 
     def job_script(self) -> str:
         return self.batch.script()
 
-    async def _submit_job(self, script_filename: str) -> str:
-        return await asyncio.to_thread(sbatch, self.job_script())
+    async def start(self) -> None:
+        try:
+            self.job_id = await asyncio.to_thread(sbatch, self.job_script())
+        except HpcqError as error:  # raising would leave the cluster unable to close
+            self.refusal = str(error)
+        self.status = Status.running
+
+    async def close(self) -> None:
+        await super().close()
+        self.status = Status.closed
 
 
 class _Cluster(SLURMCluster):
-    job_cls = _Job
+    job_cls: Any = _Job
 
-    async def submit_workers(self, count: int) -> None:
-        """`scale`, but a refusal by Slurm reaches the caller."""
-        self.scale(jobs=count)
+    def _new_worker_name(self, worker_number: int) -> str:
+        # Dask cancels the job of a lost worker's name after a while, which must not hit its replacement.
+        return f"hpcq-{uuid.uuid4().hex[:8]}"
+
+    async def submit_jobs(self, count: int) -> list[str]:
+        """Add that many workers, and return what Slurm said of those that it refused."""
+        self.scale(jobs=len(self.worker_spec) + count)
         await self._correct_state()
+        return [job.refusal for job in self.workers.values() if job.refusal]
 
-    async def ended_jobs(self) -> dict[str, str]:
-        """The name and job id of each worker whose job Slurm has ended."""
-        jobs = {name: job.job_id for name, job in self.workers.items() if job.job_id}
+    async def drop_ended_jobs(self) -> list[_Job]:
         living = await asyncio.to_thread(living_jobs)
-        return {} if living is None else {name: job for name, job in jobs.items() if job not in living}
+        names = [name for name, job in self.workers.items() if living is not None and job.job_id not in living]
+        ended = [self.workers.pop(name) for name in names]
+        for name in self.worker_spec.keys() - self.workers.keys():  # Dask itself drops some
+            del self.worker_spec[name]
+        await asyncio.gather(*(job.close() for job in ended))
+        return ended
 
-    async def replace_ended_jobs(self, allowance: int) -> None:
+    async def keep_workers(self, count: int, allowance: int) -> None:
         """Wall time and failing nodes end workers: submit others, `allowance` at most."""
         while allowance or self.workers:
             await asyncio.sleep(_POLL_SECONDS)
-            for name in await self.ended_jobs():
-                self.workers.pop(name, None)
-            for name in self.worker_spec.keys() - self.workers.keys():
-                if allowance:
-                    allowance -= 1
-                    log.info("a worker's Slurm job has ended; submitting another")
-                else:
-                    del self.worker_spec[name]
-            try:
-                await self._correct_state()
-            except InputError as refusal:
-                log.warning("%s", refusal)
-                self.workers = {name: job for name, job in self.workers.items() if job.job_id}
-        log.warning("every worker's Slurm job has ended, and slurm.requeues allows no more")
+            await self.drop_ended_jobs()
+            if missing := min(allowance, count - len(self.workers)):
+                allowance -= missing
+                log.info("submitting %d more worker(s), in place of those whose jobs have ended", missing)
+                for refusal in set(await self.submit_jobs(missing)):
+                    log.warning("%s", refusal)
+        log.warning("every worker's job has ended, and slurm.requeues allows no more")
         os.kill(os.getpid(), signal.SIGINT)  # rather than wait for ever
 
 
@@ -103,10 +114,14 @@ def slurm_client(
             _Cluster(security=security, scheduler_options=listening, silence_logs="critical", batch=batch) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):
-            cluster.sync(cluster.submit_workers, workers)
+            if refusals := cluster.sync(cluster.submit_jobs, workers):
+                if len(refusals) == workers:
+                    raise InputError(refusals[0])
+                workers -= len(refusals)  # most clusters limit the jobs of a user
+                log.warning("going on with %d worker(s). %s", workers, refusals[0])
             log.info("waiting for Slurm to start the workers (%d); their logs: %s", workers, batch.log_file("*"))
             _await_first_worker(cluster, batch)
-            watching = cluster.replace_ended_jobs(table.requeues * workers)
+            watching = cluster.keep_workers(workers, table.requeues * workers)
             watcher = asyncio.run_coroutine_threadsafe(watching, cluster.loop.asyncio_loop)
             try:
                 yield client
@@ -145,26 +160,28 @@ def _credentials(folder: Path) -> Iterator[tuple[str, str]]:
 
 def _worker_batch(table: SlurmTable, cpus: int, folder: Path, certificate: str, key: str) -> Batch:
     command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", "--nthreads=1", "--memory-limit=0"]
+    command += ["--no-nanny", "--preload=hpcq.parallel.pool"]  # so that SIGTERM checkpoints the running shot
     command += ["--death-timeout=120", "--no-dashboard", f"--dashboard-address={_LOOPBACK}"]
     command += [f"--tls-ca-file={certificate}", f"--tls-cert={certificate}", f"--tls-key={key}"]
     if table.interface:
         command += ["--protocol=tls", f"--interface={table.interface}"]
     one_task = {"nodes": 1, "ranks_per_node": 1, "threads": cpus, "array": None, "requeues": 0}
-    return Batch(table.model_copy(update=one_task), "hpcq-worker", folder / "hpcq-worker", command)
+    return Batch(table.model_copy(update=one_task), "hpcq-worker", folder / "hpcq-worker", command, "TERM")
 
 
 def _await_first_worker(cluster: _Cluster, batch: Batch) -> None:
     """The queue may take hours, but workers that cannot start must not look like a long queue."""
     asked = time.monotonic()
+    ended: list[str] = []
     while not cluster.scheduler.workers:
         if signalled():
             raise Stopped("while waiting for workers; the same command starts again")
         time.sleep(0.1)
         if time.monotonic() > asked + _POLL_SECONDS:
             asked = time.monotonic()
-            ended = cluster.sync(cluster.ended_jobs)
-            if len(ended) == len(cluster.worker_spec):
-                path = Path(batch.log_file(min(ended.values())))
+            ended += [job.job_id for job in cluster.sync(cluster.drop_ended_jobs) if job.job_id]
+            if not cluster.workers:
+                path = Path(batch.log_file(min(ended, default="*")))
                 said = path.read_text(errors="replace").splitlines()[-5:] if path.exists() else ["(it is missing)"]
                 raise HpcqError(
                     f"the workers' jobs ended before any reached the scheduler at {cluster.scheduler_address}. The"
