@@ -3,11 +3,12 @@
 import csv
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -57,12 +58,20 @@ class Panel:
     curves: Mapping[str, Values]  # by model
     keys: Mapping[str, Any] = field(default_factory=dict)  # the CSV's first columns
     limits: Mapping[str, Any] = field(default_factory=dict)  # xlim or ylim, to show less than the CSV holds
-    thin: bool = False  # for long, busy curves
+    busy: bool = False  # the curves have many wiggles
+
+    def zoomed(self, quiet: float = 0.01) -> "Panel":
+        """Without the long stretches at either end that stay below this share of the peak."""
+        size = np.abs(list(self.curves.values())).max(axis=0)
+        first, last = self.x[size >= quiet * size.max()][[0, -1]]
+        margin = (last - first) / 4
+        return replace(self, limits={"xlim": (max(self.x[0], first - margin), min(self.x[-1], last + margin))})
 
     def draw(self, axes: Axes) -> None:
         for name, y in self.curves.items():
             label, colour, dashes, width = _LINES.get(name, (name.replace("_", " ").capitalize(), None, ":", 1.1))
-            width *= 0.55 if self.thin else 1
+            if self.busy:  # two dashed lines on top of each other would not read as either
+                dashes, width = dashes if name == "second" else "-", 0.8 * width
             axes.plot(self.x / self.x_axis.unit, y / self.y_axis.unit, label=label, color=colour, ls=dashes, lw=width)
         axes.set(title=self.title, xlabel=self.x_axis.label, ylabel=self.y_axis.label, xscale=self.x_axis.scale)
         axes.margins(x=0)

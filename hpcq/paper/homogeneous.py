@@ -71,9 +71,9 @@ def point_source_charts() -> Iterator[tuple[str, list[Panel]]]:
             here = {name: pressure[receiver] for name, pressure in traces[q].items()}
             title, keys = lettered(number, f"Q₀ = {q:g}, r = {distance / 1000:g} km"), {"distance_m": distance, "q0": q}
             shown = {name: p[window] for name, p in here.items()}
-            waves.append(Panel(title, TIME, PRESSURE, time[window], shown, keys, _pulse(time[window], shown)))
+            waves.append(Panel(title, TIME, PRESSURE, time[window], shown, keys).zoomed())
             sizes = {name: INTERVAL * np.abs(np.fft.rfft(p))[: frequency.size] for name, p in here.items()}
-            spectra.append(Panel(title, FREQUENCY, SPECTRUM, frequency, sizes, keys, _pulse(frequency, sizes)))
+            spectra.append(Panel(title, FREQUENCY, SPECTRUM, frequency, sizes, keys).zoomed())
         yield f"fig{waves_number:02}_waveforms", waves
         yield f"fig{spectra_number:02}_spectra", spectra
 
@@ -82,13 +82,6 @@ def save_homogeneous_figures(folder: Path) -> None:
     for name, panels in (*rheology_charts(), *point_source_charts()):
         save_chart(folder / name, panels)
     _save_wavelet(folder / "fig05_wavelet")
-
-
-def _pulse(x: Values, curves: dict[str, Values]) -> dict[str, tuple[float, float]]:
-    """Limits that leave out the long quiet stretches."""
-    size = np.abs(list(curves.values())).max(axis=0)
-    first, last = x[size > 0.01 * size.max()][[0, -1]]
-    return {"xlim": (max(x[0], first - (last - first) / 4), min(x[-1], last + (last - first) / 4))}
 
 
 def _point_source(q: float, rheology: str | None, order: int) -> Values:

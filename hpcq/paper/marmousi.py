@@ -37,8 +37,8 @@ def save_marmousi_figures(folder: Path, overrides: tuple[str, ...] = ()) -> None
     _save_gathers(folder / "fig11_gathers", x, time, gathers)
     for number, position in TRACES.items():
         curves = {name: gather[np.abs(x - position).argmin()] for name, gather in gathers.items()}
-        panel = Panel(f"x = {position / 1000:g} km", TIME, PRESSURE, time, curves, {"x_m": position}, thin=True)
-        save_chart(folder / f"fig{number}_marmousi", [panel])
+        panel = Panel(f"x = {position / 1000:g} km", TIME, PRESSURE, time, curves, {"x_m": position}, busy=True)
+        save_chart(folder / f"fig{number}_marmousi", [panel.zoomed(0.05)])
 
 
 def _shot(name: str, overrides: tuple[str, ...]) -> Result:
@@ -67,7 +67,7 @@ def _save_model(stem: Path, job: Job) -> None:
 
 
 def _save_gathers(stem: Path, x: Values, time: Values, gathers: dict[str, Values]) -> None:
-    clip = 1000 * np.percentile(np.abs(gathers["acoustic"]), 99)
+    clip = 1000 * np.percentile(np.abs(gathers["acoustic"]), 96)
     with drawing(figure_files(stem), 4.2) as figure:
         row = figure.subplots(1, len(gathers), sharey=True)
         for number, (axes, (name, gather)) in enumerate(zip(row, gathers.items(), strict=True)):
