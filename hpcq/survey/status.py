@@ -32,7 +32,14 @@ def survey_status(path: Path) -> dict[str, Any]:
             found["checkpointed"][shot] = {"step": checkpoint_step(file)}
     with open_result(path) as result:  # last, so that a shot that has just finished is not taken for waiting
         done, steps = result["done"][()].astype(bool), int(result.attrs.get("steps", 0))
+        command, misfits = (
+            result.attrs.get("command", "run"),
+            result["history/misfit"][()] if "history" in result else None,
+        )
     status: dict[str, Any] = {"file": str(path), "shots": len(done), "complete": bool(done.all()), "steps": steps}
+    status["command"] = command
+    if misfits is not None:  # of an inversion, whose shots are done only for its final model
+        status["misfits"] = [band[~np.isnan(band)].tolist() for band in misfits]
     status["done"], left = np.flatnonzero(done).tolist(), set(np.flatnonzero(~done).tolist())
     details: dict[str, dict[str, Any]] = {}
     for state, facts in found.items():
@@ -44,16 +51,22 @@ def survey_status(path: Path) -> dict[str, Any]:
 
 def describe_status(status: dict[str, Any]) -> str:
     lines = [f"{status['file']}: {len(status['done'])} of {status['shots']} shots done"]
+    if bands := [band for band in status.get("misfits", ()) if band]:
+        lines[0] = (
+            f"{status['file']}: iteration {len(bands[-1]) - 1} of band {len(bands)} of {len(status['misfits'])} is "
+            f"stored; the misfit has gone from {bands[0][0]:.4g} to {bands[-1][-1]:.4g}"
+        )
     if status["complete"]:
         return f"{lines[0]}; complete"
-    for state in STATES:
+    for state in () if bands else STATES:
         if shots := status[state]:
             lines.append(f"{state:<13}{len(shots):>6}   {format_shots(shots)}")
             described = [shot for shot in shots if str(shot) in status["details"]]
             for shot in described if state == "failed" else described[:DETAILS_SHOWN]:
                 lines.append(f"    shot {shot}: {_detail(state, status['details'][str(shot)], status['steps'])}")
     lines += [f"being run by {name_run(run)}" for run in status["runs"]]
-    return "\n".join(lines if status["runs"] else [*lines, "no run is active; the same `hpcq run` command resumes"])
+    idle = f"no run is active; the same `hpcq {status['command']}` command resumes"
+    return "\n".join(lines if status["runs"] else [*lines, idle])
 
 
 def _detail(state: str, facts: dict[str, Any], steps: int) -> str:

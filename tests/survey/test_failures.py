@@ -126,3 +126,22 @@ def test_a_result_that_is_replaced_during_the_run_is_not_written_to(survey):
         assert "replaced" in running.wait(HpcqError.exit_code).stderr
     assert survey.result.read_bytes() == other.read_bytes()
     assert len(survey.starts()) < SHOTS
+
+
+def test_a_rank_that_is_slow_to_clear_up_is_not_taken_for_a_hung_one():
+    script = """
+import time
+from hpcq.errors import Stopped
+from hpcq.parallel import failure, world
+failure.PATIENCE = 0.1
+try:
+    with failure.guarded(world.join_world()) as team:
+        try:
+            with team.together():
+                raise Stopped
+        finally:
+            time.sleep(1.5 * (team.rank == 0))
+except Stopped:
+    print("agreed")
+"""
+    assert launch.python(script, ranks=2).stdout.count("agreed") == 2

@@ -7,7 +7,6 @@ import h5py
 import launch
 import numpy as np
 import pytest
-import xarray
 from hypothesis import given
 from hypothesis import strategies as st
 from surveys import SHOTS, SPREADS
@@ -39,6 +38,8 @@ def test_layout_and_attributes(survey):
 
 @pytest.mark.parametrize("engine", ["netcdf4", "h5netcdf"])
 def test_xarray_finds_named_dimensions(survey, engine):
+    import xarray  # not at the top: the environment with the MPI h5py need not have it
+
     ours = hpcq.run(survey.job, output=survey.result)
     with xarray.open_datatree(survey.result, engine=engine) as tree:
         assert tree["pressure"].dims == ("trace", "time")

@@ -158,3 +158,9 @@ def test_sigkill_at_twenty_random_moments(survey):
     assert not {shot for shot, _ in survey.starts()} & set(done)
     survey.assert_complete()
     assert partial_results
+
+
+def test_a_worker_that_gets_sigterm_hands_its_shot_on(survey):
+    survey.run("--workers", 1, "--shots", 0, faults=[{"shot": 0, "step": 1, "action": "SIGTERM"}])
+    (_, first), (_, second) = survey.starts()
+    assert first == 0 < second and survey.verified() == [0]

@@ -13,6 +13,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import psutil
 import tomli_w
@@ -32,6 +33,7 @@ def run(size: tuple[tuple[int, int], float, int], shots: int, workers: int | Non
         "model": {"spacing": 10.0, "shape": [nx, nz], "vp": 2500.0, "q": 40.0},
         "source": {
             "positions": {"start": [10.0, 50.0], "step": [10.0 * (nx - 3) / shots, 0.0], "count": shots},
+            "units": "m",
             "frequency": 20.0,
         },
         "receivers": {"positions": {"start": [0.0, 20.0], "step": [10.0, 0.0], "count": receivers}},
@@ -54,11 +56,14 @@ def run(size: tuple[tuple[int, int], float, int], shots: int, workers: int | Non
         return Measure(time.perf_counter() - start, peak)
 
 
-def two_workers(shots: int) -> None:
+def two_workers(shots: int, rounds: int) -> None:
     run(LARGE, 1, None)  # compiles
-    one, two = (run(LARGE, shots, workers).seconds for workers in (1, 2))
-    print(f"{shots} shots of {LARGE[0]} cells, start-up included")
+    times = [[run(LARGE, shots, workers).seconds for workers in (1, 2)] for _ in range(rounds)]
+    one, two = map(median, zip(*times, strict=True))
+    start = run(SMALL, 2, 2).seconds
+    print(f"{shots} shots of {LARGE[0]} cells, median of {rounds}")
     print(f"  shots per hour: {3600 * shots / one:,.0f} on 1 worker, {3600 * shots / two:,.0f} on 2: {one / two:.2f} x")
+    print(f"  without the {start:.1f} s that a run takes to start: {(one - start) / (two - start):.2f} x")
 
 
 def many_shots(workers: int | None) -> None:
@@ -76,9 +81,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", help="default: all")
     parser.add_argument("--large-shots", type=int, default=80, help="the size of the survey that workers share")
+    parser.add_argument("--rounds", type=int, default=3, help="how often 1 and 2 workers alternate")
     arguments = parser.parse_args()
     parts = {
-        "workers": lambda: two_workers(arguments.large_shots),
+        "workers": lambda: two_workers(arguments.large_shots, arguments.rounds),
         "shots": lambda: many_shots(None),
         "shots-on-workers": lambda: many_shots(2),
     }
