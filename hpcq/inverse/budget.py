@@ -10,7 +10,6 @@ from hpcq.inverse.planning import kernel_of
 from hpcq.inverse.reversal import Reversal
 from hpcq.job.plan import Plan
 from hpcq.kernels.adjoint import adjoint_program
-from hpcq.kernels.program import RUN
 from hpcq.kernels.storage import storage_bytes
 from hpcq.solver.fit import PROCESS_BYTES, decomposition_of, grids_of
 from hpcq.solver.grid import Grid
@@ -35,7 +34,7 @@ class Budget:
     def of(cls, plan: Plan, ranks: int, grid: Grid | None = None) -> "Budget":
         """For a shot's grid, or else the largest. The first rank has a corner, and so the most."""
         grid, forward, itemsize = grid or grids_of(plan)[-1], plan.equation.program(), plan.dtype.itemsize
-        subdomain = Subdomain(grid, forward, decomposition_of(plan, forward, grid, ranks), 0, RUN)
+        subdomain = Subdomain(grid, forward, decomposition_of(plan, forward, grid, ranks), 0)
         programs = (forward, adjoint_program(kernel_of(plan)))
         arrays = [storage_bytes(each, replace(subdomain, program=each).block, itemsize) for each in programs]
         slot = itemsize * prod(subdomain.block.shape)

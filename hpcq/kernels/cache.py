@@ -34,7 +34,8 @@ def cache_folder() -> Path:
 
 @cache
 def _compiler() -> bytes:
-    sources = (Path(__file__).with_name(f"{name}.py") for name in ("emit", "storage", "sweep", "intrinsics", "cache"))
+    modules = ("addressing", "cache", "emit", "intrinsics", "machine", "program", "storage", "sweep")
+    sources = (Path(__file__).with_name(f"{name}.py") for name in modules)
     versions = (sys.version, numba.__version__, llvmlite.__version__, target(), numba.config.BOUNDSCHECK)
     return repr(versions).encode() + b"".join(source.read_bytes() for source in sources)
 

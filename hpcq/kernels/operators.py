@@ -53,13 +53,13 @@ def powers_of_z(
     powers = [strain]
     for bank in range(order):
         drive = powers[-1]
-        result = cell.constant("instant") * drive
+        past = []
         for mechanism in range(mechanisms):
             memory = cell.memory(f"{name} {bank} {mechanism}")
-            result -= cell.constant(f"weight {mechanism}") * memory.value
+            past.append(cell.constant(f"weight {mechanism}") * memory.value)
             if not trial:
                 memory.value = drive + cell.constant(f"decay {mechanism}") * memory.value
-        powers.append(result)
+        powers.append(cell.constant("instant") * drive - total(past))
     return powers
 
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from hpcq.kernels.cell import Array, Cell, Kind, Mirror, Operation
 
-# Pointwise arrays are interleaved in runs of this many cells along z, so that they form one stream in memory.
-# It does not depend on the processor, so neither do checkpoints.
+# Along z, everything goes in runs of this many cells: vectors, tiles, layers, and the interleaving that makes the
+# pointwise arrays one stream in memory. It does not depend on the processor, so neither do checkpoints.
 RUN = 16
 
 
@@ -71,16 +71,16 @@ class Program:
         first = next(stage for stage in self.stages if array in stage.reads or array in stage.writes)
         return array in first.reads
 
-    def delays(self, lanes: int) -> NDArray[np.int64]:
+    def delays(self) -> NDArray[np.int64]:
         """How far each stage of the first step trails a front that sweeps the grid, in cells, by stage and axis.
 
         Each later step trails by the last row more. That keeps a stage behind every earlier one that writes what it
-        reads, or reads what it overwrites, by the reach of the read. Along z, the delays are whole vectors.
+        reads, or reads what it overwrites, by the reach of the read. Along z, the delays are whole runs.
         """
         count = len(self.stages)
         delays = np.zeros((count, self.ndim), np.int64)
         for axis in range(self.ndim):
-            unit = lanes if axis == self.ndim - 1 else 1
+            unit = RUN if axis == self.ndim - 1 else 1
             gaps = [[-(-_gap(a, b, axis) // unit) * unit for b in self.stages] for a in self.stages]
             lag = [0] * count
             for later in range(1, count):

@@ -28,7 +28,7 @@ TABLE_SHAPE = (SURFACE + 1, AXIS_STRIDE + 2)
 @dataclass(frozen=True)
 class Block:
     shape: tuple[int, ...]  # z in whole runs
-    interior: tuple[tuple[int, int], ...]  # by axis, the cells between the layers; z in whole vectors
+    interior: tuple[tuple[int, int], ...]  # by axis, the cells between the layers; z in whole runs
     surface: bool = False  # its top row is a free surface
 
     def layer_shape(self, axis: int) -> tuple[int, ...]:

@@ -8,17 +8,20 @@ No cell is computed twice.
 
 from dataclasses import dataclass
 from itertools import pairwise, product
-from math import prod
+from math import prod, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcq.kernels.machine import cache_bytes
+from hpcq.kernels.program import RUN
 
 Index = NDArray[np.int64]
 Span = tuple[int, int, int, int]  # a row of a region: see `sweep`
 
 DEEPEST = 16
+CACHE_SHARE = 0.4  # of a core's caches: the rest goes to conflicts, to the tiles' edges and to other processes
+LONGEST_ROW = {True: 4096, False: 1024}  # cells, in 2D and in 3D
 FEWEST_CELLS_PER_THREAD = 8_000  # below this, waking a thread costs more than it saves
 
 
@@ -29,7 +32,23 @@ class Tiling:
 
 
 def choose_tiling(shape: tuple[int, ...], skew: Index, bytes_per_cell: float) -> Tiling:
-    return Tiling(8, (8, 16, 4096))
+    """The cells that a pass has under way, depth × skew planes of a tile, should stay in the last cache.
+
+    A cell comes from memory once a pass, and again where tiles meet: 1/depth + skew/tile times a step. For a given
+    room in the cache that is least when the tile is as wide as the planes are many. Rows stay whole unless they are
+    very long, since the prefetchers need long streams.
+    """
+    _, second, last = cache_bytes()
+    flat = shape[1] == 1
+    pieces = -(-shape[2] // LONGEST_ROW[flat])
+    row = -(-shape[2] // (pieces * RUN)) * RUN
+    rows = CACHE_SHARE * (second + last) / (row * bytes_per_cell)
+    planes = rows if flat else max(sqrt(rows), rows / shape[1])
+    depth = min(DEEPEST, max(1, round(planes / skew[0])))
+    width = max(8, round(rows / (depth * skew[0])))
+    # An axis that is not cut must not be cut by the delays either.
+    whole = 2 * max(shape) + depth * int(skew.max())
+    return Tiling(depth, (16 if flat else 4, width if width < shape[1] else whole, row if pieces > 1 else whole))
 
 
 class Schedule:

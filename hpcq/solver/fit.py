@@ -4,7 +4,7 @@ from math import prod
 
 from hpcq.job.memory import check_memory
 from hpcq.job.plan import Plan
-from hpcq.kernels.program import RUN, Program
+from hpcq.kernels.program import Program
 from hpcq.kernels.storage import storage_bytes
 from hpcq.parallel.decomposition import Decomposition, decompose
 from hpcq.solver.grid import Grid
@@ -28,7 +28,7 @@ def grids_of(plan: Plan) -> list[Grid]:
 def array_bytes(plan: Plan, grid: Grid, ranks: int) -> int:
     """Of the field and coefficient arrays of the first rank, which has a corner and so the most."""
     program = plan.equation.program()
-    block = Subdomain(grid, program, decomposition_of(plan, program, grid, ranks), 0, RUN).block
+    block = Subdomain(grid, program, decomposition_of(plan, program, grid, ranks), 0).block
     return storage_bytes(program, block, plan.dtype.itemsize)
 
 

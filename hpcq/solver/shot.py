@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from hpcq.errors import HpcqError
 from hpcq.job.plan import Plan
-from hpcq.kernels.emit import lanes_of
 from hpcq.parallel.team import ALONE, Team
 from hpcq.solver.acquisition import Receivers, Sources
 from hpcq.solver.coefficients import make_storage
@@ -37,11 +36,8 @@ class Simulation:
     def __init__(self, plan: Plan, shot: int, team: Team = ALONE, threads: int = 1) -> None:
         self.plan, self.team, self.step, self.steps = plan, team, 0, plan.clock.steps
         grid, program = plan.grid(shot), plan.equation.program()
-        lanes = max(team.allgather(lanes_of(plan.dtype)))
         with team.together():
-            self.subdomain = Subdomain(
-                grid, program, decomposition_of(plan, program, grid, team.size), team.rank, lanes
-            )
+            self.subdomain = Subdomain(grid, program, decomposition_of(plan, program, grid, team.size), team.rank)
             self.storage = make_storage(plan, self.subdomain)
         self.interpolator = Interpolator.of(plan, grid)
         place = (self.subdomain, self.storage, self.interpolator)

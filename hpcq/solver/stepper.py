@@ -90,8 +90,8 @@ class Stepper:
 
 
 def _schedule(subdomain: Subdomain, dtype: np.dtype, threads: int) -> Schedule:
-    program, shape = subdomain.program, list(subdomain.extent)
-    delays = program.delays(subdomain.lanes)
+    program, shape = subdomain.program, list(subdomain.block.shape)
+    delays = program.delays()
     sides = {(axis, side) for axis, side, _ in subdomain.faces}
     neighbours = [((axis, 0) in sides, (axis, 1) in sides) for axis in range(program.ndim)]
     if program.ndim == 2:

@@ -30,7 +30,6 @@ class Subdomain:
     program: Program
     decomposition: Decomposition
     rank: int
-    lanes: int  # in a vector
 
     @cached_property
     def window(self) -> Window:
@@ -56,7 +55,7 @@ class Subdomain:
 
     def _interior(self, axis: int) -> tuple[int, int]:
         """The grid's cells between the layers. Where these meet, all of the axis is the first layer."""
-        unit = self.lanes if axis == self.program.ndim - 1 else 1
+        unit = RUN if axis == self.program.ndim - 1 else 1
         start, stop = self._zones(axis)
         start, stop = -(-start // unit) * unit, stop // unit * unit
         return (start, stop) if start < stop else (self.decomposition.cuts[axis][-1],) * 2
@@ -67,12 +66,6 @@ class Subdomain:
         ends = (np.clip(self._interior(axis), w.start, w.stop) - w.start for axis, w in enumerate(self.window))
         interior = tuple((int(start), int(stop)) for start, stop in ends)
         return Block(shape, interior, self.grid.free_surface and self.window[-1].start == 0)
-
-    @property
-    def extent(self) -> tuple[int, ...]:
-        """The cells that it updates."""
-        rows = self.cells[-1].stop - self.cells[-1].start
-        return (*self.block.shape[:-1], -(-rows // self.lanes) * self.lanes)
 
     @cached_property
     def faces(self) -> dict[Face, bool]:
