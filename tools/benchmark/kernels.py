@@ -1,0 +1,48 @@
+"""The time loop: against Devito, on two cores, with the absorbing layers, and as the grid grows."""
+
+from cases import LARGE, MECHANISMS, SMALL, VOLUME, Case
+from harness import Bench, Contestant, report
+
+STREAMED_BYTES = 4 * (4 + MECHANISMS)  # of a cell: two pressures, two coefficients and the memory variables
+
+
+def loop(bench: Bench, case: Case, *flags: str, ranks: int = 1) -> Contestant:
+    return bench.own("time_loop.py", *case.arguments, *flags, ranks=ranks)
+
+
+def against_devito(bench: Bench) -> None:
+    for case in SMALL, LARGE, VOLUME:
+        devito = bench.peer("devito_acoustic.py", *case.arguments, str(MECHANISMS))
+        own, peer, limits = bench.alternate(loop(bench, case), devito, bench.own("machine_limits.py"))
+        rates = f"hpcq {own['rate']:.0f}, Devito {peer['rate']:.0f} million updates/s"
+        report(case.name, f"{own['rate'] / peer['rate']:.2f}×", rates)
+        memory, arithmetic = 1e3 * limits["bandwidth"] / STREAMED_BYTES, 1e3 * limits["gigaflops"] / own["flops"]
+        report(
+            "  share of the limits",
+            f"{own['rate'] / memory:.0%} of one sweep a step at {limits['bandwidth']:.1f} GB/s",
+            f"{own['rate'] / arithmetic:.0%} of {limits['gigaflops']:.0f} GFLOP/s at {own['flops']:.0f} a cell",
+        )
+
+
+def two_cores(bench: Bench) -> None:
+    for case in LARGE, VOLUME:
+        runs = loop(bench, case), loop(bench, case, ranks=2), loop(bench, case, "--threads", "2")
+        one, ranks, threads = bench.alternate(*runs)
+        speedups = f"2 ranks {ranks['rate'] / one['rate']:.2f}×", f"2 threads {threads['rate'] / one['rate']:.2f}×"
+        report(case.name, *speedups, f"one core {one['rate']:.0f} million updates/s")
+        shares = (f"{run['peak'] / 1e6:.0f} MB, {(run['peak'] - 300e6) / run['arrays']:.2f}×" for run in (one, ranks))
+        report("  peak memory of a rank (1, 2 ranks); less 300 MB / arrays", *shares)
+
+
+def layers(bench: Bench) -> None:
+    for case in SMALL, LARGE, VOLUME:
+        without, layered = bench.alternate(loop(bench, case), loop(bench, case, "--width", "20"))
+        rates = f"{without['rate']:.0f} without, {layered['rate']:.0f} with"
+        report(case.name, f"CPML costs {without['rate'] / layered['rate'] - 1:+.0%}", rates)
+
+
+def growth(bench: Bench) -> None:
+    small, large = Case((200,) * 3, 8, 60), Case((431,) * 3, 8, 12)
+    before, after = bench.alternate(loop(bench, small), loop(bench, large))
+    memory = (after["peak"] / 431**3) / (before["peak"] / 200**3)
+    report("200³ to 431³", f"time per point {before['rate'] / after['rate'] - 1:+.0%}", f"memory {memory - 1:+.0%}")
