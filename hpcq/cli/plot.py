@@ -52,6 +52,8 @@ def command(
     q          Q achieved against Q asked
     snapshots  the wavefield at a few times
     animation  all snapshots, as a GIF
+    gradient   both gradients (default for a result of `hpcq gradient`)
+    inversion  start, final model and misfit, beside any second file's model
     """
     from hpcq.plots.api import plot
     from hpcq.plots.subject import Subject

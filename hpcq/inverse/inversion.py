@@ -34,6 +34,8 @@ from hpcq.survey.shot import RecordShot
 
 log = logging.getLogger("hpcq")
 
+QUICK = 60.0  # seconds; after a gradient that took less, a line for each iteration is progress enough
+
 
 @dataclass(frozen=True, eq=False)
 class Inversion:
@@ -101,7 +103,7 @@ class _Leader:
         self, work: ShotGradient, unknowns: Unknowns, runner: Runner, world: Team, state: State | None
     ) -> None:
         self._work, self._unknowns, self._runner, self._world, self._state = work, unknowns, runner, world, state
-        self._table = work.plan.job.inversion
+        self._table, self._quick = work.plan.job.inversion, False
         self._misfits = np.full((len(self._table.corners), self._table.iterations + 1), np.nan)
         self._descent = Descent(unknowns.limits(), self._evaluate, self._store, state)
         if state and (self._descent.position.band, self._descent.position.iteration) > (0, -1):
@@ -124,7 +126,9 @@ class _Leader:
 
     def _evaluate(self, u: Real, band: int, key: str) -> Evaluation:
         work = replace(self._work, plan=self._plan(self._unknowns.fields(u), key), band=self._table.corners[band])
-        found = sum_shots(self._world.broadcast(work), self._runner, self._world, self._state, key)
+        start = time.monotonic()
+        found = sum_shots(self._world.broadcast(work), self._runner, self._world, self._state, key, self._quick)
+        self._quick = time.monotonic() - start < QUICK
         assert found
         return Evaluation(found[0].misfit, found[1], self._unknowns.slope(u, found[0]))
 

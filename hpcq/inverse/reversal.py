@@ -11,7 +11,7 @@ from itertools import count
 from math import comb, isqrt
 
 # In time steps, for an array of the grid's size: having the system map it, and copying it out and back.
-MAPPING_COST, COPYING_COST = 1.0, 0.5
+MAPPING_COST, COPYING_COST = 1.5, 0.5
 
 
 @dataclass(frozen=True)

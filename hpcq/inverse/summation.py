@@ -84,7 +84,7 @@ class OrderedSum:
 
 
 def sum_shots(
-    work: ShotGradient, runner: Runner, world: Team, state: State | None = None, key: str = ""
+    work: ShotGradient, runner: Runner, world: Team, state: State | None = None, key: str = "", quiet: bool = False
 ) -> tuple[Gradient, float] | None:
     """Collective. On rank 0: the gradient within the work's band, and the unfiltered misfit."""
     plan, shots = work.plan, work.plan.survey.shots
@@ -105,7 +105,7 @@ def sum_shots(
             work.ledger.record_failure(outcome.shot, str(outcome.error))
 
     try:
-        runner.map(work, range(first, shots), collect, done=first)
+        runner.map(work, range(first, shots), collect, done=first, quiet=quiet)
     finally:
         with world.together():
             save(when_due=False)

@@ -12,6 +12,7 @@ from hpcq.io.result import open_result
 from hpcq.io.storage import check_output
 from hpcq.plots.comparison import draw_comparison
 from hpcq.plots.gathers import draw_gather, draw_overview, draw_wiggles
+from hpcq.plots.inverse import KIND_OF_COMMAND, draw_gradient, draw_inversion
 from hpcq.plots.model import draw_model
 from hpcq.plots.quality import draw_quality
 from hpcq.plots.snapshots import draw_snapshots, save_animation
@@ -43,6 +44,8 @@ KINDS = {
     "q": Kind(draw_quality, ("job", "result"), ""),
     "snapshots": Kind(draw_snapshots, ("result",), "time window clip slice"),
     "animation": Kind(None, ("result",), "window clip slice"),
+    "gradient": Kind(draw_gradient, ("result",), "clip slice"),
+    "inversion": Kind(draw_inversion, ("result", "job"), "slice", range(1, 3)),
 }
 _SORTS = {"job": "a job", "result": "a result", "traces": "a SEG-Y or SU file"}
 
@@ -55,7 +58,7 @@ def plot(subjects: Sequence[Subject], kind: str | None, view: View, output: Path
     output = output or Path(f"{subjects[0].path.stem}{ending}{formats[0]}")
     if output.suffix.lower() not in formats:
         raise InputError(f"--output {output}: for --kind {kind}, end the name in {' or '.join(formats)}")
-    check_output(output, {"input": subject.path for subject in subjects})
+    check_output(output, {f"input {subject.name}": subject.path for subject in subjects})
     if draw is None:
         save_animation(output, subjects[0], view)
     else:
@@ -65,14 +68,17 @@ def plot(subjects: Sequence[Subject], kind: str | None, view: View, output: Path
 
 
 def plot_result(path: Path) -> Path:
-    """What `--plot` draws: the overview of the first finished shot, as a PNG beside the result."""
+    """What `--plot` draws: the result's default picture, of its first finished shot, as a PNG beside it."""
     with open_result(path) as file:
         shot = int(file["done"][()].argmax())
     name = f"{path.stem if path.suffix.lower() in ('.h5', '.hdf5') else path.name}.png"
-    return plot([Subject(path)], "overview", View(shot=shot), path.with_name(name))
+    return plot([Subject(path)], None, View(shot=shot), path.with_name(name))
 
 
 def _default_kind(subjects: Sequence[Subject], view: View, output: Path | None) -> str:
+    own = KIND_OF_COMMAND.get(subjects[0].attributes.get("command", ""))
+    if own and all(other.sort == "job" for other in subjects[1:]):
+        return own
     if len(subjects) > 1:
         return "compare"
     if subjects[0].sort == "job":

@@ -36,12 +36,12 @@ class Subject:
         if self.path.suffix.lower() in (".png", ".pdf", ".svg", ".gif"):
             raise InputError(f"{self.path} is a picture; to name the one to draw, write --output {self.path}")
         form = file_format(self.path)
+        if form == "hdf5" or h5py.is_hdf5(self.path):
+            return "result"
         if self.path.suffix.lower() == ".toml" or form == "text":
             return "job"
         if form in ("segy", "su"):
             return "traces"
-        if form in ("hdf5", "netcdf") or h5py.is_hdf5(self.path):
-            return "result"
         raise InputError(
             f"{self.path} is not a job (.toml), a result (.h5), SEG-Y or SU; to see a model, plot a job that names it"
         )
@@ -79,7 +79,12 @@ class Subject:
 
     @cached_property
     def model(self) -> Model:
-        return open_model(self.job)
+        """Of an inversion: the latest, which its traces belong to."""
+        model = open_model(self.job)
+        if self.attributes.get("command") != "invert":
+            return model
+        with open_result(self.path) as file:
+            return model.with_fields(vp=file["vp"][()], q=file["inverse_q"][()])
 
     def model_if_any(self) -> Model | None:
         """For pictures that only show the model as a background."""

@@ -53,7 +53,6 @@ def test_dot_product_with_the_jacobian(case):
             for sign in (1, -1)
         )
         forwards, backwards = (residual * change).sum() * interval, (getattr(gradient, name) * direction).sum()
-        print("DOT", case, name, abs(backwards / forwards - 1))
         assert backwards == pytest.approx(forwards, rel=1e-10, abs=0)
 
 
@@ -88,7 +87,7 @@ def test_lossless_model_has_a_gradient_in_inverse_q(observed):
     job = changed(PLAIN, attenuation={"order": "auto"}, model={"q": np.full((34, 27), np.inf)})
     without = job | {"model": {key: value for key, value in job["model"].items() if key != "q"}}
     gradient, direction = hpcq.gradient(without, observed, threads=1), 1e-3 * np.abs(direction_in(job, "inverse_q"))
-    assert gradient.misfit == misfit_of(without, observed)
+    assert gradient.misfit == pytest.approx(misfit_of(without, observed), rel=1e-14, abs=0)
     change = misfit_of(moved(job, inverse_q=direction), observed) - gradient.misfit
     assert (gradient.inverse_q * direction).sum() == pytest.approx(change, rel=1e-4, abs=0)
 

@@ -1,0 +1,165 @@
+"""Observed data in each form, and the refusal of data, equations and settings that do not suit."""
+
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+import segyio
+from inverse_jobs import awkward_job, changed, moved
+
+import hpcq
+from hpcq import InputError
+
+JOB = awkward_job()
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    path = tmp_path_factory.mktemp("observed") / "observed.h5"
+    hpcq.run(moved(JOB, vp=50.0), output=path, threads=1)
+    return path
+
+
+def write_segy(path, data, order=slice(None), scalar=-100, **words):
+    """With segyio alone."""
+    field, traces = segyio.TraceField, data.pressure.astype(np.float32)[order]
+    spec = segyio.spec()
+    spec.format, spec.samples, spec.tracecount = 5, data.time * 1000, len(traces)
+    sources, receivers = (
+        np.rint(points[order] * abs(scalar)).astype(int)
+        for points in (data.source_position[data.trace_shot], data.receiver_position)
+    )
+    with segyio.create(path, spec) as file:
+        for index, trace in enumerate(traces):
+            file.trace[index] = trace
+            file.header[index] = {
+                **{field.SourceX: sources[index, 0], field.SourceDepth: sources[index, 1]},
+                **{field.GroupX: receivers[index, 0], field.ReceiverGroupElevation: -receivers[index, 1]},
+                **{field.SourceGroupScalar: scalar, field.ElevationScalar: scalar},
+                **{getattr(field, name): value for name, value in words.items()},
+            }
+    return path
+
+
+def same(first, second):
+    return first.misfit == second.misfit and np.array_equal(first.vp, second.vp) and first.vp.any()
+
+
+def test_file_result_and_array_agree(result):
+    data = hpcq.load(result)
+    from_array = hpcq.gradient(JOB, data.pressure)
+    assert same(hpcq.gradient(JOB, result), from_array) and same(hpcq.gradient(JOB, data), from_array)
+
+
+@pytest.mark.parametrize("scalar", [-100, 1])
+@pytest.mark.parametrize("by_receiver", [False, True])
+def test_segy_with_rounded_positions_in_either_sorting(result, tmp_path, scalar, by_receiver):
+    data = hpcq.load(result)
+    order = np.arange(len(data.pressure)).reshape(2, -1).T.ravel() if by_receiver else slice(None)
+    path = write_segy(tmp_path / "observed.sgy", data, order, scalar)
+    assert same(hpcq.gradient(JOB, path), hpcq.gradient(JOB, data.pressure.astype(np.float32)))
+
+
+SOURCES, RECEIVERS = np.array(JOB["source"]["positions"]), JOB["receivers"]["positions"]
+MISMATCHES = {
+    "the source of shot 1 is at": {"source": {"positions": SOURCES - [[0, 0], [0.5, 0]]}},
+    "receiver 0 of shot 0 is at": {"receivers": {"positions": RECEIVERS[::-1]}},
+    "18 traces, but the receivers of the job's 2 shot": {"receivers": {"positions": RECEIVERS[1:]}},
+    "the job('s| has) 1": {"source": {"positions": SOURCES[:1]}},
+    "sample interval of 0.002 s, but time.sample_interval is 0.004": {"time": {"sample_interval": 0.004}},
+    "151 samples in a trace, but the job has 101; set time.duration = 0.3,": {"time": {"duration": 0.2}},
+}
+
+
+@pytest.mark.parametrize("message", MISMATCHES)
+@pytest.mark.parametrize("segy", [False, True])
+def test_data_of_another_survey_are_refused(result, tmp_path, message, segy):
+    path = write_segy(tmp_path / "observed.sgy", hpcq.load(result)) if segy else result
+    for command in hpcq.gradient, hpcq.invert:
+        with pytest.raises(InputError, match=message):
+            command(changed(JOB, **MISMATCHES[message]), path, output=tmp_path / "out.h5")
+    assert not list(tmp_path.glob("out*"))
+
+
+@pytest.mark.parametrize(
+    ("dataset", "index", "value", "message"),
+    [("done", 1, 0, "lacks shot 1"), ("pressure", (11, 40), np.nan, "sample 40 of shot 1, receiver 2 is NaN")],
+)
+def test_unusable_results_are_refused(result, tmp_path, dataset, index, value, message):
+    with h5py.File(shutil.copy(result, tmp_path), "r+") as file:
+        file[dataset][index] = value
+    with pytest.raises(InputError, match=message):
+        hpcq.gradient(JOB, tmp_path / result.name)
+
+
+def test_other_unusable_data_are_refused(result, tmp_path):
+    data = hpcq.load(result)
+    np.save(tmp_path / "traces.npy", data.pressure)
+    bare = dict.fromkeys(("SourceX", "GroupX", "ReceiverGroupElevation"), 0)
+    for message, observed in {
+        "does not exist": tmp_path / "absent.h5",
+        "not a result of hpcq": tmp_path / "traces.npy",
+        "start at 0.1 s": write_segy(tmp_path / "late.sgy", data, DelayRecordingTime=100),
+        "no coordinates": write_segy(tmp_path / "bare.sgy", data, **bare),
+        "has 151 traces": data.pressure.T,
+        "not list": data.pressure.tolist(),
+    }.items():
+        with pytest.raises(InputError, match=f"observed: .*{message}"):
+            hpcq.gradient(JOB, observed)
+
+
+def test_the_data_are_never_overwritten(result):
+    with pytest.raises(InputError, match="is the job's own observed"):
+        hpcq.gradient(JOB, result, output=result, overwrite=True)
+
+
+@pytest.mark.parametrize("fields", [{"vs": 900.0, "rho": 2000.0}, {"epsilon": 0.2, "delta": 0.1}])
+@pytest.mark.parametrize("command", ["gradient", "invert", "Misfit"])
+def test_equations_without_an_adjoint_are_refused(result, fields, command):
+    with pytest.raises(InputError, match="has no adjoint"):
+        getattr(hpcq, command)(changed(JOB, model=fields), result)
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"inversion": {"vp_bounds": [2000.0, 3100.0]}}, r"in cell \(0, 1\), outside inversion.vp_bounds"),
+        ({"inversion": {"q_bounds": [10.0, 100.0]}}, r"model.q is 150 in cell \(0, 0\), outside inversion.q_bounds"),
+        ({"inversion": {"vp_bounds": [1.5, 3.5]}}, "in m/s"),
+        ({"inversion": {"vp_bounds": [3500.0, 1500.0]}}, "lowest first"),
+        ({"inversion": {"q_bounds": [0.001, 0.1]}}, "looks like 1/Q"),
+        ({"inversion": {"q_bounds": [1.01, 500.0]}}, r"too low.*q_bounds = \[1.01, 500\]"),
+        ({"time": {"step": 0.0016}}, "unstable.*inversion.vp_bounds"),
+        ({"inversion": {"bands": [20.0, 10.0]}}, "low to high"),
+        ({"inversion": {"bands": [[500.0, 900.0]]}}, "no energy"),
+        ({"inversion": {"parameters": ["rho"]}}, "inversion.parameters"),
+        ({"inversion": {"smoothing": [1.0, 2.0, 3.0]}}, "inversion.smoothing has 3 values"),
+        ({"inversion": {"mask": 0.0}}, "0 everywhere"),
+        ({"inversion": {"mask": 255.0}}, "from 0 .fixed. to 1"),
+        ({"inversion": {"mask": np.ones((27, 34))}}, "inversion.mask: .*swapped"),
+        ({"inversion": {"mask": "absent.npy"}}, "inversion.mask: .*does not exist"),
+        ({"inversion": {"memory_gb": 0.01}}, "needs at least"),
+        ({"attenuation": {"order": 0}}, "ignores Q"),
+    ],
+)
+def test_bad_settings_are_refused(result, tmp_path, tables, message):
+    with pytest.raises(InputError, match=message):
+        hpcq.invert(changed(JOB, **tables), result, output=tmp_path / "out.h5")
+    assert not list(tmp_path.iterdir())
+
+
+def test_misfit_function_refuses_models_that_its_plan_does_not_cover(result):
+    with hpcq.Misfit(changed(JOB, inversion={"vp_bounds": [1500.0, 3200.0]}), result) as misfit:
+        assert misfit(vp=3200.0, inverse_q=0.0).misfit > 0
+        for message, arguments in {
+            "widen inversion.vp_bounds": {"vp": 3300.0},
+            "inverse_q runs from 30": {"inverse_q": 30.0},
+            "runs from nan": {"vp": np.nan},
+            "34 × 27": {"vp": np.ones(34 * 27)},
+            "lowest, highest": {"band": 8.0},
+        }.items():
+            with pytest.raises(InputError, match=message):
+                misfit(**arguments)
+    with pytest.raises(InputError, match="closed"):
+        misfit()
