@@ -1,6 +1,7 @@
 """From a job's [attenuation] table to the Q model that is run."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from hpcq.job.wavelet import Wavelet
 
 log = logging.getLogger("hpcq")
+
+GRID_SHARE = 0.004  # the error in Q that is left to the grid, so that the traces, too, are within the tolerance
 
 
 def choose_q_model(job: Job, wavelet: "Wavelet", inverse_q_range: tuple[float, float]) -> tuple[QModel, float]:
@@ -41,13 +44,17 @@ def choose_q_model(job: Job, wavelet: "Wavelet", inverse_q_range: tuple[float, f
     orders = (1, 2, 3) if table.order == "auto" else (table.order,)
     # A step costs order × mechanisms memory variables; of two equal costs, the lower order is the less work.
     sizes = sorted((order * count, order, count) for order in orders for count in counts)
-    tried = []
+    aim = max(table.tolerance - GRID_SHARE, 0.8 * table.tolerance)
+    errors = {}
     for _, order, count in sizes:
         model = replace(lossless, order=order, weights=weights(count))
-        if _physical(model, highest) and (q_error := model.largest_error(inverse_q_range)) <= table.tolerance:
-            return model, q_error
-        tried.append(model)
-    return _nearest(table, tried, inverse_q_range)
+        errors[model] = model.largest_error(inverse_q_range) if highest * model.lowest_q() < 1 else math.inf
+        if errors[model] <= aim:
+            return model, errors[model]
+    model = next((model for model in errors if errors[model] <= table.tolerance), None) or _nearest(
+        table, errors, highest
+    )
+    return model, errors[model]
 
 
 def _weights(table: AttenuationTable, model: QModel) -> tuple[range, Callable[[int], Weights]]:
@@ -77,22 +84,16 @@ def _weights(table: AttenuationTable, model: QModel) -> tuple[range, Callable[[i
     return range(given.mechanisms, given.mechanisms + 1), lambda _: given
 
 
-def _physical(model: QModel, inverse_q: float) -> bool:
-    return inverse_q * model.lowest_q() < 1
-
-
-def _nearest(
-    table: AttenuationTable, tried: list[QModel], inverse_q_range: tuple[float, float]
-) -> tuple[QModel, float]:
+def _nearest(table: AttenuationTable, tried: dict[QModel, float], highest: float) -> QModel:
     """No model meets the tolerance: run a near one if the user has narrowed the choice, and refuse otherwise."""
-    highest = inverse_q_range[1]
-    band = f"between {tried[0].band[0]:.3g} and {tried[0].band[1]:.3g} Hz"
+    last = next(reversed(tried))
+    band = f"between {last.band[0]:.3g} and {last.band[1]:.3g} Hz"
     fixed = [
         f"attenuation.{key}" for key in ("order", "mechanisms", "weights") if getattr(table, key) not in ("auto", None)
     ]
     # Too few mechanisms would stay physical at a lower Q, but only by no longer modelling it.
-    enough = [model for model in tried if model.largest_error((0, 1e-12)) <= table.tolerance] or tried[-1:]
-    errors = {model: model.largest_error(inverse_q_range) for model in enough if _physical(model, highest)}
+    enough = [model for model in tried if model.largest_error((0, 1e-12)) <= table.tolerance] or [last]
+    errors = {model: tried[model] for model in enough if tried[model] < math.inf}
     if not errors:
         limit = min(model.lowest_q() for model in enough)
         raise InputError(
@@ -114,4 +115,4 @@ def _nearest(
         f"mechanisms, above the tolerance of {100 * table.tolerance:.3g} %; for a closer Q, leave out "
         + " and ".join(fixed)
     )
-    return model, errors[model]
+    return model

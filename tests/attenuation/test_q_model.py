@@ -93,10 +93,18 @@ def test_the_choice_is_the_cheapest_within_the_tolerance(log_q, tolerance, ratio
     q = math.exp(log_q) + ratio / 10
     model, error = chosen(q, tolerance=tolerance, band=[25 / ratio**0.5, 25 * ratio**0.5])
     assert q_error(model, q) == pytest.approx(error, rel=2e-3)
-    assert error <= tolerance
+    aim = tolerance - min(0.004, tolerance / 5)
+    assert error <= aim
     for order in (1, 2, 3):
         for mechanisms in range(1, -(-model.order * model.mechanisms // order)):
-            assert q_error(replace(model, order=order, weights=minimax_weights(model.band, mechanisms)), q) > tolerance
+            assert (
+                q_error(replace(model, order=order, weights=minimax_weights(model.band, mechanisms)), q) > 0.999 * aim
+            )
+
+
+def test_a_model_that_leaves_the_grid_no_room_is_still_within_the_tolerance(caplog):
+    model, error = chosen(60.0, order=1)
+    assert (model.mechanisms, 0.016 < error < 0.02, caplog.text) == (3, True, "")
 
 
 def test_every_cell_counts():
@@ -164,22 +172,23 @@ def test_the_default_model_is_close_to_constant_q(ndim):
         assert np.linalg.norm(own - exact) < allowed * np.linalg.norm(exact)
 
 
-def test_simulated_q_follows_a_power_law():
+@pytest.mark.parametrize(("q", "exponent"), [(50.0, 0.3), (60.0, 0.0), (75.0, 0.0)])
+def test_simulated_q_is_within_the_tolerance_across_the_band(q, exponent):
     """Q from the ratio of two traces' spectra, H₀(k r₂)/H₀(k r₁), solved for the complex wavenumber k."""
     from scipy.optimize import newton
     from scipy.special import hankel1
 
     near, far = 150.0, 650.0
     job = {
-        "model": {"spacing": 8.0, "shape": [110, 41], "vp": 2000.0, "q": 50.0},
-        "attenuation": {"exponent": 0.3},
+        "model": {"spacing": 8.0, "shape": [110, 41], "vp": 2000.0, "q": q},
+        "attenuation": {"exponent": exponent},
         "source": {"positions": [[104.0, 160.0]], "frequency": 25.0},
         "receivers": {"positions": [[104.0 + near, 160.0], [104.0 + far, 160.0]]},
         "time": {"duration": 1.2, "sample_interval": 0.002},
     }
     plan = plan_of(job)
-    frequency = np.geomspace(5.2, 52, 12)
+    frequency = np.geomspace(*plan.q_model.band, 40)
     spectra = simulate(plan) @ np.exp(2j * np.pi * np.outer(plan.clock.times, frequency))
     ratio = spectra[1] / spectra[0]
     k = newton(lambda k: np.log(hankel1(0, k * far) / hankel1(0, k * near) / ratio), frequency * (np.pi / 1000 + 0j))
-    np.testing.assert_allclose((k**2).real / (k**2).imag, 50 * (frequency / 25) ** 0.3, rtol=0.02)
+    np.testing.assert_allclose((k**2).real / (k**2).imag, q * (frequency / 25) ** exponent, rtol=0.02)
