@@ -14,7 +14,7 @@ import numpy as np
 from hpcq.io.storage import open_hdf5, write_at, writing
 from hpcq.parallel.team import ALONE, Team
 
-PART_BYTES = 2**24  # blocks are copied in parts of this size, so writing a wavefield does not double it
+PART_BYTES = 2**23  # blocks are copied in parts of this size, so writing a wavefield does not double it
 
 Place = tuple[int, tuple[int, ...], np.dtype]  # a dataset's offset in the file, shape and type
 

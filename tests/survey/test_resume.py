@@ -7,6 +7,7 @@ import time
 
 import h5py
 import launch
+import numpy as np
 import pytest
 from surveys import SHOTS
 
@@ -135,6 +136,19 @@ def test_a_signal_during_start_up_replaces_nothing(survey):
     assert survey.result.read_text() == "precious"
 
 
+def wait_for_a_random_moment(survey, running, moments):
+    """Counted in the run's own advances, so that the moments are as well spread on a busy machine."""
+    count = moments.randint(0 if survey.result.exists() else -4, 8)
+
+    def times():
+        return [event["time"] for event in survey.events("advance") if event["rank"] == 0]
+
+    running.until(
+        lambda: running.process.poll() == 0 or (len(times()) > count if count >= 0 else survey.state.exists())
+    )
+    time.sleep(moments.random() * (2 * np.diff(times()).mean() if len(times()) > 1 else 0.02))
+
+
 def test_sigkill_at_twenty_random_moments(survey):
     """Checkpoints are written at every advance, so most moments fall within some write."""
     moments, kills, done, flags = random.Random(20), 0, [], ["--set", "output.checkpoint_minutes=1e-6"]
@@ -142,10 +156,8 @@ def test_sigkill_at_twenty_random_moments(survey):
     partial_results = 0
     while kills < 20:
         ranks, more = ways[kills % len(ways)]
-        with survey.start(*flags, *more, ranks=ranks, pause=0.004) as running:
-            began = survey.starts if done or kills % 2 else survey.state.exists  # or else the file is being created
-            running.until(lambda: began() or running.process.poll() == 0)  # noqa: B023
-            time.sleep(moments.uniform(0, 0.2 if done or kills % 2 else 0.02))
+        with survey.start(*flags, *more, ranks=ranks) as running:
+            wait_for_a_random_moment(survey, running, moments)
             kills += running.process.poll() is None
         assert not {shot for shot, _ in survey.starts()} & set(done)
         now = survey.verified() if survey.result.exists() else []

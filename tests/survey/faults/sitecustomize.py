@@ -61,11 +61,11 @@ def instrument(simulation):
                 if is_due(number, fault.get("times", 1)):
                     log("fault", step=self.step, **facts)
                     act(fault["action"])
+        log("advance", time=time.monotonic(), **facts)
         time.sleep(SETTINGS["pause"])
         return advance(self)
 
     simulation.__init__, simulation.advance = constructing, advancing
-    log("loaded")
 
 
 class AfterImport:
