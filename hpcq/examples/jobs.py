@@ -1,6 +1,7 @@
 """The example jobs: `hpcq/_jobs` in an installed package, `jobs` in a checkout."""
 
 import logging
+import os
 from pathlib import Path
 
 from hpcq.errors import InputError
@@ -28,6 +29,8 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"cannot make the folder {folder}: a file is in the way; move it, or go elsewhere") from None
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}; choose another place") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write in {folder.absolute()}: permission denied; choose another place")
 
 
 def copy_examples(folder: Path) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -83,8 +84,7 @@ def export(
         count = len(file["done"])
         selection = _Selection(file, parse_shots(shots, count) if shots is not None else list(range(count)))
         samples = component_data(file, result, component).shape[1]
-        job = json.loads(file.attrs["job"])
-        interval = float(file["time"][1]) if samples > 1 else job["time"]["sample_interval"]
+        interval = float(file["time"][1])
         microseconds = whole_microseconds(interval)
         check_samples(samples, interval)
         require_done(file, result, selection.shots, "--shots")
@@ -106,7 +106,7 @@ def export(
         log.info(f"wrote {traces:,} traces of {component} from {len(selection.shots):,} shot(s) to {output}")
         if others := [name for name in components(file) if name != component]:
             log.info(f"--component exports the others: {', '.join(others)}")
-        if job["source"]["simultaneous"]:
+        if json.loads(file.attrs["job"])["source"]["simultaneous"]:
             log.warning("the sources are simultaneous, and the headers hold only the first one's position")
 
 
@@ -121,6 +121,8 @@ def _check_place(result: Path, output: Path) -> None:
     with writing(output):
         if not output.parent.is_dir():
             raise InputError(f"cannot write {output}: there is no folder {output.parent}; create it")
+        if not os.access(output.parent, os.W_OK):
+            raise InputError(f"cannot write {output}: permission denied; choose another folder")
         if output.exists() and (not output.is_file() or output.samefile(result)):
             what = "the result itself" if output.is_file() else "not a regular file"
             raise InputError(f"{output} is {what}; choose another name")

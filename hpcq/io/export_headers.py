@@ -92,8 +92,9 @@ class Headers:
         """A trace with its header. SU has other uses for the bytes after 180."""
         kinds = dict.fromkeys(_LONG_WORDS.split(), "i4") | dict.fromkeys(_SHORT_WORDS.split(), "i2")
         kinds |= {"cdpx": "i4", "cdpy": "i4", "trunit": "i2"} if self.segy else {}
-        fields = {name: (self.order + kind, getattr(su, name) - 1) for name, kind in kinds.items()}
-        return np.dtype({**fields, "data": ((f"{self.order}f4", self.samples), 240)})  # type: ignore[arg-type]
+        fields: Any = {name: (self.order + kind, getattr(su, name) - 1) for name, kind in kinds.items()}
+        fields["data"] = ((f"{self.order}f4", self.samples), 240)
+        return np.dtype(fields)
 
     def traces(self, written: int, shot: int, first: int, source: np.ndarray, receivers: np.ndarray) -> np.ndarray:
         """Records without data for receivers `first`, ... of a shot, after `written` earlier traces."""

@@ -38,7 +38,7 @@ def show_columns(axes: Axes, gather: Gather, down: np.ndarray, values: np.ndarra
         image: ScalarMappable = axes.pcolormesh(across, down, values.T, rasterized=True, **options)  # type: ignore[arg-type]
     else:
         extent = (across[0] - step / 2, across[-1] + step / 2, down[-1] + half, down[0] - half)
-        image = axes.imshow(values.T, extent=extent, aspect="auto", interpolation="lanczos", **options)  # type: ignore[arg-type]
+        image = axes.imshow(values.T, extent=extent, aspect="auto", interpolation="bilinear", **options)  # type: ignore[arg-type]
     axes.set(xlim=sorted(axes.get_xlim()), ylim=(down[-1], down[0]))
     if np.abs(across).max() >= 1e5:
         axes.locator_params("x", nbins=4)

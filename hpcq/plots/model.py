@@ -25,8 +25,10 @@ _UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m³", **dict.fromkeys(STIFFNESSES
 _ROUND_Q = [scale * digit for scale in (1, 10, 100, 1000, 10000) for digit in (1, 1.5, 2, 3, 5, 8)]
 
 
-def model_planes(model: Model, source: np.ndarray | None = None, view: View = View()) -> list[Plane]:  # noqa: B008
-    return planes_through(grid_coordinates(model.shape, model.origin, model.spacing), source, view.slice)
+def model_planes(model: Model, source: np.ndarray | None = None, view: View | None = None) -> list[Plane]:
+    return planes_through(
+        grid_coordinates(model.shape, model.origin, model.spacing), source, view.slice if view else ()
+    )
 
 
 def varying_fields(model: Model) -> list[str]:

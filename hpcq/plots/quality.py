@@ -16,7 +16,7 @@ from hpcq.job.model_table import Q_FIELDS
 from hpcq.job.plan import make_plan
 from hpcq.job.wavelet import load_wavelet
 from hpcq.plots.records import read_gather
-from hpcq.plots.spectra import shade_band, transform
+from hpcq.plots.spectra import RECORD_TAPER, shade_band, transform
 from hpcq.plots.style import FAINT, INK, chart, headline
 from hpcq.plots.subject import Subject
 from hpcq.plots.view import View
@@ -102,7 +102,7 @@ def _measured(
         return None
     gather = read_gather(subject, View(shot=view.shot), one_line=False)
     distances = np.linalg.norm(gather.receivers - gather.source, axis=1)
-    passed = distances / vp * (1 + 4 * loss) + load_wavelet(job).end < 0.95 * gather.time[-1]
+    passed = distances / vp * (1 + 4 * loss) + load_wavelet(job).end < (1 - RECORD_TAPER) * gather.time[-1]
     usable = np.flatnonzero(passed & (distances > 3 * max(model.spacing)))
     if not usable.size:
         return None

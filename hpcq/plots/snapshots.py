@@ -54,7 +54,8 @@ class Wavefield:
                 plane.show(
                     axes, self.backgrounds[number], cmap="Greys", vmin=low, vmax=low + 2.4 * (high - low) + 1e-30
                 )
-            images.append(plane.show(axes, values[number] / unit, cmap=_veil(), vmin=-level / unit, vmax=level / unit))
+            images.append(plane.show(axes, values[number] / unit, cmap=_veil(), interpolation="bilinear"))
+            images[-1].set_clim(-level / unit, level / unit)
             mark_crossings(axes, plane, self.planes, FAINT)
             draw_geometry(axes, plane, self.source[None], np.empty(0), np.empty(0))
             axes.set_title(plane.caption, loc="right")

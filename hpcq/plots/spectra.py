@@ -16,13 +16,13 @@ from hpcq.plots.subject import Subject
 from hpcq.plots.view import View
 
 RANGE = 60.0  # decibels shown below the peak
-TAPER = 0.05  # of the record, at an end that cuts through the waves
+RECORD_TAPER, WINDOW_TAPER = 0.05, 0.2  # of the length, at each end that may cut through waves
 
 
-def transform(gather: Gather) -> tuple[np.ndarray, np.ndarray]:
+def transform(gather: Gather, fraction: float = RECORD_TAPER) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies, and each trace's ∫ p(t) e^{iωt} dt with t counted from its first sample."""
     samples, interval = len(gather.time), gather.time[1] - gather.time[0]
-    rising = np.sin(np.pi / 2 * np.clip(np.arange(samples) / (TAPER * samples), 0, 1)) ** 2
+    rising = np.sin(np.pi / 2 * np.clip(np.arange(samples) / (fraction * samples), 0, 1)) ** 2
     taper = rising[::-1] * (rising if gather.time[0] > 0 else 1)
     count = max(2 * samples, 512)
     return np.fft.rfftfreq(count, interval), np.conj(np.fft.rfft(gather.values * taper, count)) * interval
@@ -43,7 +43,8 @@ def draw_spectra(figure: Figure, subjects: Sequence[Subject], view: View) -> Non
     if jobs := [subject.path for subject in subjects if subject.sort == "job"]:
         raise InputError(f"{jobs[0]} is a job; draw its wavelet alone, or compare results")
     gathers = [gather.gained(view.gain or 0.0) for gather in read_gathers(subjects, view)]
-    spectra = [(frequency, np.abs(values)) for frequency, values in map(transform, gathers)]
+    transforms = (transform(gather, WINDOW_TAPER if view.window else RECORD_TAPER) for gather in gathers)
+    spectra = [(frequency, np.abs(values)) for frequency, values in transforms]
     first, (frequency, amplitudes) = gathers[0], spectra[0]
     by_receiver = len(gathers) == 1 and first.few
     if by_receiver:
@@ -72,7 +73,8 @@ def draw_spectra(figure: Figure, subjects: Sequence[Subject], view: View) -> Non
         image = show_columns(axes, first, frequency[shown], np.maximum(levels, -RANGE), cmap="magma", vmin=-40, vmax=0)
         axes.invert_yaxis()
         colour_bar(axes, image, "Amplitude (dB below the receiver's peak)")
-    headline(figure, f"{first.name}: {first.caption}, spectra from {first.time[0]:g} to {first.time[-1]:g} s")
+    names = ", ".join(gather.name for gather in gathers)
+    headline(figure, f"{names}: {first.caption}, spectra from {first.time[0]:g} to {first.time[-1]:g} s")
 
 
 def _draw_ratios(axes: Axes, curves: Sequence[tuple[str, np.ndarray, np.ndarray]], peak: float) -> None:

@@ -38,7 +38,7 @@ _STYLE: dict[str, Any] = {
     "axes.linewidth": 0.6,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-5, 9),  # projected coordinates are written out
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "grid.color": "#d9dde3",
     "grid.linewidth": 0.5,
     "lines.linewidth": 1.3,
@@ -71,12 +71,11 @@ def headline(figure: Figure, text: str) -> None:
 
 def colour_bar(axes: Axes, image: ScalarMappable, label: str, **options: Any) -> Colorbar:
     """As tall as the axes, whatever their aspect, and equally wide in every picture."""
-    beside = blended_transform_factory(
-        axes.figure.dpi_scale_trans + ScaledTranslation(1, 0, axes.transAxes), axes.transAxes
-    )
+    corner = ScaledTranslation(1, 0, axes.transAxes)  # type: ignore[arg-type]
+    beside = blended_transform_factory(axes.figure.dpi_scale_trans + corner, axes.transAxes)
     place = axes.inset_axes((0.08, 0, 0.12, 1), transform=beside)  # across in inches
     bar = axes.figure.colorbar(image, cax=place, label=label, **options)
-    bar.outline.set_linewidth(0.6)  # type: ignore[operator]
+    bar.outline.set_linewidth(0.6)
     return bar
 
 

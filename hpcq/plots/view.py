@@ -43,15 +43,15 @@ def parse_gain(text: str | None) -> float | str | None:
 
 
 def parse_slices(texts: Sequence[str]) -> tuple[tuple[str, float], ...]:
-    slices = []
+    slices: dict[str, float] = {}
     for text in texts:
         axis, _, metres = text.lower().replace(" ", "").partition("=")
         if axis not in ("x", "y", "z") or not math.isfinite(_number(metres)):
             raise InputError(f"--slice {text}: give an axis and a position in metres, such as --slice z=500")
-        if axis in dict(slices):
+        if axis in slices:
             raise InputError(f"--slice {text}: a picture has one slice across {axis}; draw another for each")
-        slices.append((axis, _number(metres)))
-    return tuple(slices)
+        slices[axis] = _number(metres)
+    return tuple(slices.items())
 
 
 def _number(text: str) -> float:
