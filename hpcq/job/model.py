@@ -61,6 +61,12 @@ class Model:
     def is_uniform(self) -> bool:
         return all(self.constant(name) is not None for name in self.fields)
 
+    @property
+    def slowest_axis(self) -> int:
+        """Slabs across it are the quickest to read from most of the fields that vary."""
+        axes = [field.slowest_axis for name, field in self.fields.items() if self.constant(name) is None]
+        return max(axes, key=axes.count, default=0)
+
     def slabs(self, window: Window, axis: int = 0) -> Iterator[Window]:
         """The window in pieces small enough to hold several fields of."""
         part = window[axis]

@@ -48,16 +48,18 @@ def describe(summary: dict[str, Any]) -> str:
         f"order {s['order']} with {s['mechanisms']} mechanisms; Q within {100 * s['q_error']:.2g} % from "
         f"{s['band'][0]:.3g} to {s['band'][1]:.3g} Hz, reference {s['reference_frequency']:.3g} Hz"
     )
+    stencil = f"space order {s['space_order']} ({s['stencil']})"
+    checkpoint = _size(s["array_bytes"] * prod(s["ranks"]))
     lines = {
         "Equation": f"{s['equation']}, {len(s['shape'])}D, {s['precision']}",
         "Grid": f"{_times(s['shape'])} cells of {_times(s['spacing'])} m; {_times(s['grid'])} with the boundaries",
-        "Sampling": f"{s['points_per_wavelength']:.1f} points per wavelength, space order {s['space_order']} ({s['stencil']})",
+        "Sampling": f"{s['points_per_wavelength']:.1f} points per wavelength, {stencil}",
         "Time step": f"{s['time_step']:.4g} s (stable below {s['stability_limit']:.4g} s), {s['steps']:,} steps",
         "Q model": q_model if s["order"] else "lossless",
         "Survey": f"{s['shots']:,} shot(s), {s['traces']:,} traces of {s['samples']:,} samples"
         + f", {s['snapshots']} snapshots a shot" * (s["snapshots"] > 0),
         "Memory": f"{_size(s['memory_bytes'])} for each of {_times(s['ranks'])} ranks",
-        "Disk": f"{_size(s['disk_bytes'])} of results; {_size(s['array_bytes'] * prod(s['ranks']))} at most for a checkpoint",
+        "Disk": f"{_size(s['disk_bytes'])} of results; {checkpoint} at most for a checkpoint",
     }
     return "\n".join(f"{name:<11}{text}" for name, text in lines.items())
 

@@ -131,7 +131,7 @@ class Storage:
                     first[...], second[...] = second.copy(), first.copy()
 
     def use_history(self, slots: NDArray, first_step: int) -> None:
-        """Give step `first_step + n` the slot `slots[n]`, of shape (member, *block.shape). `slots` may run backwards."""
+        """Give step `first_step + n` `slots[n]`, of shape (member, *block.shape). `slots` may run backwards."""
         self._register(("history", -1), slots[0])
         row = self.table[GROUPS.index(("history", -1))]
         row[ADDRESS] -= first_step * slots.strides[0]

@@ -20,10 +20,10 @@ from hpcq.kernels.intrinsics import call_kernel, flush_subnormals, restore_subno
 
 # A region has a row for each axis: its limits, and whether each moves up (1) or down (-1) by the delay, or stays (0).
 START, START_MOVES, STOP, STOP_MOVES = range(4)
-# A tap is a cell of a field: its z, its place among the fields after an even and an odd step, and its row of values.
+# A tap is a cell of a field: its z, its place among the fields after an even and an odd step, and its column of values.
 # Taps are sorted by stage, x and y; `rows[stage, x, y]` is the first of that row, and `rows[stage, x, ny]` the end.
 TAP_Z, TAP_OFFSET, TAP_SIGNAL = 0, 1, 3
-# The clock of sources or of receivers: they act after every `EVERY`th step, and column 0 of their values is the `FIRST`.
+# The clock of sources or of receivers: they act at every `EVERY`th level, and their values start at the `FIRST` time.
 EVERY, FIRST = range(2)
 
 

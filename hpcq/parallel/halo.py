@@ -51,7 +51,7 @@ def _pack(views: tuple[NDArray, ...], pairs: list[tuple[NDArray, NDArray]]) -> N
 
 
 def exchange_of(team: Team, storage: Storage, arrays: Iterable[Array], step: int, faces: dict[Face, bool]) -> Exchange:
-    """An exchange of `arrays` as they are named in `step`. `faces` tells which of them cut through their axis's layer."""
+    """An exchange of `arrays` as they are named in `step`. `faces` tells which cut through a layer."""
     planes: dict[Face, list[tuple[NDArray, NDArray]]] = {}
     for array in sorted(arrays):
         for face, in_layer in faces.items():

@@ -1,11 +1,12 @@
 """Fill a rank's coefficient arrays from its own part of the model."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcq.job.plan import Plan
 from hpcq.kernels.program import RUN
 from hpcq.kernels.storage import Storage
-from hpcq.solver.grid import Patch
+from hpcq.solver.grid import Patch, Window
 from hpcq.solver.subdomain import Subdomain
 
 
@@ -22,8 +23,15 @@ def make_storage(plan: Plan, subdomain: Subdomain) -> Storage:
             storage.view(array)[: cells.stop - cells.start] = profiles[array.name][cells]
     for slab in Patch(plan.model, subdomain.grid, subdomain.cells).slabs():
         medium, window = equation.medium(slab, time_step), subdomain.local(slab.window)
-        rows = np.zeros((window[0].stop - window[0].start, *subdomain.block.shape[1:]), plan.dtype)
         for array in program.members("medium"):
-            rows[..., window[-1]] = medium[array.name]
-            storage.view(array)[window[0]] = rows.reshape(*rows.shape[:-1], -1, RUN)
+            _fill(storage.view(array), window, medium[array.name])
     return storage
+
+
+def _fill(runs: NDArray, window: Window, values: NDArray) -> None:
+    """Write into an array whose z axis is split into runs."""
+    top, bottom = window[-1].start, window[-1].stop
+    values = np.broadcast_to(values, (*values.shape[:-1], bottom - top))
+    for start in range(top // RUN * RUN, bottom, RUN):
+        first, last = max(start, top), min(start + RUN, bottom)
+        runs[*window[:-1], start // RUN, first - start : last - start] = values[..., first - top : last - top]

@@ -71,8 +71,9 @@ class Patch:
     def share(cls, model: Model, free_surface: bool, team: Team) -> "Patch":
         """This rank's planes of the bare model, for a pass over all its cells."""
         grid = Grid(tuple((0, n) for n in model.shape), ((0, 0),) * len(model.shape), free_surface)
-        planes = slice(model.shape[0] * team.rank // team.size, model.shape[0] * (team.rank + 1) // team.size)
-        return cls(model, grid, (planes, *(slice(0, n) for n in model.shape[1:])))
+        window, cells = [slice(0, n) for n in model.shape], model.shape[model.slowest_axis]
+        window[model.slowest_axis] = slice(cells * team.rank // team.size, cells * (team.rank + 1) // team.size)
+        return cls(model, grid, tuple(window))
 
     def read(self, name: str, *up: int) -> NDArray[np.float64]:
         """A field's values, one cell further up each of the axes in `up`. A uniform one comes as a single cell."""
@@ -92,4 +93,4 @@ class Patch:
 
     def slabs(self) -> list["Patch"]:
         """Parts small enough that temporary arrays cost no memory to speak of."""
-        return [Patch(self.model, self.grid, slab) for slab in self.model.slabs(self.window)]
+        return [Patch(self.model, self.grid, slab) for slab in self.model.slabs(self.window, self.model.slowest_axis)]

@@ -45,7 +45,7 @@ class Subdomain:
         return tuple(slice(w.start - own.start, w.stop - own.start) for w, own in zip(window, self.window, strict=True))
 
     def _zones(self, axis: int) -> tuple[int, int]:
-        """Where the first layer's arithmetic stops and the second's starts: the damped cells and those that read them."""
+        """Where the first layer stops and the second starts, with the cells that read damped ones."""
         reach = max([1, *(self.program.reach(array, axis) for array in self.program.members("layer", axis))])
         before, after = self.grid.layers[axis]
         end = self.decomposition.cuts[axis][-1]

@@ -22,7 +22,7 @@ def shifted(field, axis, offset, odd_above=False):
 
 
 def numpy_steps(plan, now, steps):
-    """The paper's wave equations of orders 0 to 3 with their own coefficients: no source, starting from rest at `now`."""
+    """The paper's wave equations of orders 0 to 3 with their own coefficients, from the field `now` and no source."""
     grid, dt, q_model, stencil = plan.grid(0), plan.clock.time_step, plan.q_model, plan.equation.stencil
     patch = Patch(plan.model, grid, tuple(slice(0, n) for n in grid.shape))
     scale, loss = q_model.reference(patch.read("q"))

@@ -12,7 +12,14 @@ from pathlib import Path
 from statistics import median
 
 HERE = Path(__file__).resolve().parent
-PEERS = ["devito==4.8.*", "deepwave==0.1.1", "torch==2.13.0", "matplotlib", "scipy"]
+PEERS = [
+    "devito==4.8.*",
+    "deepwave==0.1.1",
+    "torch==2.13.0",
+    "matplotlib",
+    "pytest",
+    "scipy",
+]  # Devito's examples import the last three
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 Figures = dict[str, float]

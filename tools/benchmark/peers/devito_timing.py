@@ -19,6 +19,6 @@ def report_rate(operator: Any, shape: tuple[int, ...], steps: int, **arguments: 
     rate(2, {})  # compiles, and touches every page
     names = [parameter.name for parameter in operator.parameters if parameter.name.endswith("_blk0_size")]
     sizes = [(8, 8), (16, 16), (64, 16), (shape[0], 8), (shape[0], 16), (shape[0], 32)] if names else []
-    choices = [{}, *({name: size[name[0] == "y"] for name in names} for size in sizes)]
+    choices = [{}, *({name: min(*shape[:2], size[name[0] == "y"]) for name in names} for size in sizes)]
     best = max(choices, key=lambda blocks: rate(max(2, steps // 6), blocks))
     print(json.dumps({"rate": rate(steps, best)}))
