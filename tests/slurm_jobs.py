@@ -100,7 +100,7 @@ def hurry_requeued(job, folder):
     """Wait for the job to be back in the queue, and spare it the two minutes for which Slurm holds it there."""
     until(lambda: set(ask(job, "State")) <= ENDED | {"PENDING"}, folder)
     assert ask(job, "State") == ["PENDING"], logs(folder)
-    slurm("scontrol", "update", f"JobId={job}", "StartTime=now")
+    slurm("scontrol", "update", f"JobId={job}", "StartTime=now+2")  # in the same second, its credential is revoked
 
 
 def traces(path):

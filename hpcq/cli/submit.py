@@ -47,6 +47,7 @@ def command(
     Flags replace the keys of the job's [slurm] table; any others go to the command that is submitted, which is `run`
     unless the first word names another. Before its wall time, the job checkpoints and queues again.
     """
+    from hpcq.inverse.observed import open_observed
     from hpcq.job.load import load_job
     from hpcq.job.plan import make_plan
     from hpcq.parallel.slurm_commands import require_slurm, sbatch
@@ -73,7 +74,7 @@ def command(
         job = load_job(given["job"], settings)
         result = result_path(job, output)
         # It runs on other nodes than this.
-        plan = make_plan(job, nodes=math.inf) if name == "run" else _inverse_plan(name, job, given["observed"])
+        plan = make_plan(job, nodes=math.inf) if name == "run" else _inverse_plan(name, job)
         _check_survey(given, plan)
         table = job.slurm.model_copy(update={"array": job.slurm.array and min(job.slurm.array, plan.survey.shots)})
     # A run's result is replaced here and now, since the tasks of an array share it.
@@ -81,6 +82,8 @@ def command(
     batch = make_batch(work, table)
     if name != "fit":
         check_ranks(work, table, plan)
+    if "observed" in given:
+        open_observed(given["observed"], plan)
     script = batch.script()
     if dry_run:
         print(script, end="")
@@ -114,17 +117,14 @@ def _check_survey(given: dict[str, Any], plan: "Plan") -> None:
         parse_shots(given["shots"], plan.survey.shots)
 
 
-def _inverse_plan(name: str, job: "Job", observed: str) -> "Plan":
-    from hpcq.inverse.observed import open_observed
+def _inverse_plan(name: str, job: "Job") -> "Plan":
     from hpcq.inverse.planning import bounded_plan, check_bands, gradient_plan
     from hpcq.parallel.team import ALONE
 
     if name == "gradient":
-        plan = gradient_plan(job, ALONE, here=False)
-    else:
-        plan, _ = bounded_plan(job, ALONE, here=False)
-        check_bands(plan)
-    open_observed(observed, plan)
+        return gradient_plan(job, ALONE, here=False)
+    plan, _ = bounded_plan(job, ALONE, here=False)
+    check_bands(plan)
     return plan
 
 

@@ -16,14 +16,17 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 from distributed import Client, Security, Status
 
 from hpcq.errors import HpcqError, InputError, Stopped
 from hpcq.job.slurm import SlurmTable
-from hpcq.parallel.signals import signalled
+from hpcq.parallel.signals import catching_signals, signalled
 from hpcq.parallel.slurm_commands import living_jobs, require_slurm, sbatch
 from hpcq.parallel.slurm_script import TABLE_VARIABLE, Batch
+
+# Importing dask-jobqueue makes Ctrl-C exit with 0, as if the work were done; leaving the block undoes that.
+with catching_signals():
+    from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 
 log = logging.getLogger("hpcq")
 _POLL_SECONDS = 10  # between questions to Slurm's controller

@@ -122,6 +122,15 @@ def test_a_worker_at_its_wall_time_checkpoints_and_is_replaced(tmp_path, undistu
     assert np.array_equal(traces(tmp_path / "survey.h5"), undisturbed)
 
 
+def test_a_run_stops_resumably_when_its_workers_may_not_be_replaced(tmp_path):
+    number = submit(write_survey(tmp_path, "requeues = 0"), *LONG, "--scheduler=slurm", cwd=tmp_path)
+    await_stepping(number, tmp_path)
+    slurm("scancel", "--name=hpcq-worker")
+    finish(number, tmp_path, expect="FAILED")
+    assert ask(number, "exit_code") in (["75:0"], [str(75 << 8)])  # by Slurm's version
+    assert_checkpointed(tmp_path)
+
+
 def test_workers_speak_only_tls_with_private_throwaway_credentials(tmp_path):
     def exposed_ports():
         connections = psutil.Process().net_connections()

@@ -1,7 +1,6 @@
 """`hpcq submit` without a cluster: what it writes, what it hands to sbatch, and what it refuses beforehand."""
 
 import json
-import sys
 from pathlib import Path
 
 import pytest
@@ -114,16 +113,12 @@ def test_without_slurm_nothing_is_created():
 
 
 def test_sbatch_gets_the_script_but_not_the_variables_of_an_enclosing_job(tmp_path, monkeypatch):
-    (tmp_path / "sbatch").write_text(
-        f"#!{sys.executable}\nimport json, os, sys\n"
-        "json.dump([sys.stdin.read(), [*os.environ]], open('seen', 'w'))\nprint('a banner\\n41;cluster')"
-    )
+    (tmp_path / "sbatch").write_text("#!/bin/bash\n/bin/cat >script\necho ${!SLURM_*} >names\necho $'banner\\n41;site'")
     (tmp_path / "sbatch").chmod(0o755)
     for name in ("SLURM_JOB_ID", "SLURM_MEM_PER_NODE", "SLURM_CONF"):
         monkeypatch.setenv(name, "1")
     assert invoke("survey.toml").stdout == "41\n"
-    text, variables = json.loads(Path("seen").read_text())
-    assert text == script("survey.toml")
-    assert [name for name in variables if name.startswith("SLURM_")] == ["SLURM_CONF"]
+    assert Path("script").read_text() == script("survey.toml")
+    assert Path("names").read_text().split() == ["SLURM_CONF"]
     with pytest.raises(InputError, match="--overwrite"):
         invoke("survey.toml", "--set=model.q=50.0")
