@@ -11,6 +11,7 @@ from hpcq.attenuation.q_model import QModel
 from hpcq.job.model import Model
 from hpcq.job.schema import Job
 from hpcq.kernels.program import Program
+from hpcq.solver.boundary import Sponge
 from hpcq.solver.grid import Patch
 from hpcq.solver.stencils import Stencil
 
@@ -63,7 +64,8 @@ class Speeds:
     fastest: float
     inverse_q: tuple[float, float]
     surface: float | None = None  # of the slowest S waves on a free surface, if any of it is solid
-    sponge: tuple[float, ...] = (0.0, 0.0, 0.0)  # by axis, the share of a layer's damping that every field must lose
+    sponge: tuple[Sponge, ...] = (Sponge(),) * 3  # by axis, what keeps the absorbing layers stable
+    seabed: bool = False  # there are both fluid and solid cells
 
 
 @dataclass(frozen=True)

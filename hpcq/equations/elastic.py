@@ -9,7 +9,7 @@ import numpy as np
 from hpcq.attenuation.q_model import truncated_exponential
 from hpcq.equations.base import Component, Equation, Ranges, Source, Speeds, Term
 from hpcq.equations.passivity import check_limits
-from hpcq.equations.rock import CalibratedRock
+from hpcq.equations.rock import CalibratedRock, fluid_near_solid
 from hpcq.equations.solids import survey_solid
 from hpcq.equations.stability import Bound, Springs, tiles
 from hpcq.equations.staggering import Real, buoyancies, cut, widened, within_grid
@@ -22,6 +22,8 @@ from hpcq.solver.grid import Patch
 from hpcq.solver.relaxation import Relaxation
 from hpcq.solver.stencils import staggered_weights
 from hpcq.solver.surface import Closure, closure_for
+
+DRAGGED_CELLS = 3  # a stencil's farther weights are too small to matter
 
 
 def moment_pairs(ndim: int) -> list[tuple[int, int]]:
@@ -70,7 +72,8 @@ class Elastic(Equation):
     def program(self) -> Program:
         weights, order, mechanisms = staggered_weights(self.stencil.order), self.q_model.order, self.q_model.mechanisms
         reach = max(self.closure.corrections[True]) if self.closure else 0
-        return elastic_program(self.kernel_type(self.ndim, weights, order, mechanisms, reach, self.shear))
+        kernel = self.kernel_type(self.ndim, weights, order, mechanisms, reach, self.shear, self.extremes.seabed)
+        return elastic_program(kernel)
 
     def constants(self, time_step: float) -> dict[str, float]:
         return {f"1/spacing {axis}": self.spacing[0] / h for axis, h in enumerate(self.spacing)}
@@ -89,6 +92,8 @@ class Elastic(Equation):
             medium[f"buoyancy {axis}"] = scale * within_grid(patch, axis) * buoyancy
         for (a, b), (modulus, inverse_q0) in rock.staggered_shear.items():
             medium |= {f"shear {a}{b}": scale * within_grid(patch, a, b) * modulus, f"shear loss {a}{b}": inverse_q0}
+        if self.extremes.seabed:
+            medium["near solid"] = fluid_near_solid(patch, min(DRAGGED_CELLS, self.stencil.order // 2 - 1))
         return medium
 
     def normal_medium(self, rock: CalibratedRock, scale: float) -> dict[str, Real]:

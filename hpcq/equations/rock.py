@@ -6,13 +6,13 @@ reference frequency and then multiplied by the paper's series in Z/Q₀.
 
 from collections.abc import Callable
 from functools import cache, cached_property
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations, combinations_with_replacement, product
 from math import factorial
 
 import numpy as np
 
 from hpcq.attenuation.q_model import QModel, truncated_exponential
-from hpcq.equations.staggering import Pair, Real, around, density
+from hpcq.equations.staggering import Pair, Real, around, density, widened
 from hpcq.job.model_table import VOIGT
 from hpcq.solver.grid import Patch
 
@@ -106,6 +106,18 @@ class CalibratedRock(Rock):
                 loss = sum(around(compliance * inverse_q0, *pair)) * mean / 4
             means[pair] = (mean, np.where(mean > 0, loss, 0.0))
         return means
+
+
+def fluid_near_solid(patch: Patch, reach: int) -> Real:
+    """1 in fluid cells with a solid one at most `reach` cells away along an axis, and 0 elsewhere."""
+    wide = widened(patch, reach, reach)
+    solid = np.zeros([cells.stop - cells.start for cells in wide.window], bool)
+    for name in patch.model.names & {"vs", "c44", "c55", "c66"}:
+        solid |= wide.read(name) > 0
+    near = np.zeros_like(solid)
+    for axis, shift in product(range(solid.ndim), range(-reach, reach + 1)):
+        near |= np.roll(solid, shift, axis)
+    return (near & ~solid)[tuple(slice(reach, count - reach) for count in solid.shape)].astype(float)
 
 
 def _given(patch: Patch) -> dict[str, Real]:

@@ -14,10 +14,16 @@ from hpcq.equations.staggering import Real
 from hpcq.job.model import Model
 from hpcq.job.schema import Job
 from hpcq.parallel.team import Team
+from hpcq.solver.boundary import Sponge
 from hpcq.solver.grid import Patch
 
-MARGIN = 1.5  # on β, for the directions between the symmetry planes and the shift α of the layers
-GUIDED = 0.05
+MARGIN = 1.5  # on the backwardness of plane waves, for the directions between the symmetry planes
+# Guided waves have no formula, so their sponge comes from long runs in random layered models. The deep one rises with
+# the contrast in shear impedance along a layer. Waves far slower than the fastest are turned back before they reach
+# it, so an even one rises with the ratio of the speeds.
+DEEP_SPONGE = ((1.0, 3.0), (0.0, 0.25))
+EVEN_SPONGE = ((3.0, 10.0), (0.0, 0.04))
+FLUID_SPONGE = 0.02  # the least even one where fluid and solid meet
 
 
 @dataclass
@@ -30,12 +36,13 @@ class Extremes:
         return self.limits.get(name, (inf, -inf))
 
     def add(self, name: str, values: Real, where: NDArray[np.bool_] | bool = True) -> None:
-        values, chosen = np.broadcast_arrays(values, where)
+        (values, chosen), (low, high) = np.broadcast_arrays(values, where), self[name]
+        low, high = values.min(initial=low, where=chosen), values.max(initial=high, where=chosen)
+        self.limits[name] = (float(low), float(high))
+
+    def ratio(self, name: str) -> float:
         low, high = self[name]
-        self.limits[name] = (
-            float(values.min(initial=low, where=chosen)),
-            float(values.max(initial=high, where=chosen)),
-        )
+        return high / low if low else inf if high else 1.0
 
 
 def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool) -> Speeds:
@@ -50,9 +57,9 @@ def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool) -> Spee
     for other in team.allgather(found.limits):
         for name, limits in other.items():
             found.add(name, np.array(limits), limits[0] <= limits[1])
-    surface = found["surface"][0]
-    sponge = tuple(_sponge(found, axis, len(model.shape)) for axis in range(len(model.shape)))
-    return Speeds(*found["speed"], found["1/Q"], surface if surface < inf else None, sponge)
+    surface, seabed = found["surface"][0], found["shear"][0] == 0 < found["shear"][1]
+    sponge = tuple(_sponge(found, axis) for axis in range(len(model.shape)))
+    return Speeds(*found["speed"], found["1/Q"], surface if surface < inf else None, sponge, seabed)
 
 
 def _look(job: Job, rock: Rock, found: Extremes, isotropic: bool) -> None:
@@ -64,26 +71,26 @@ def _look(job: Job, rock: Rock, found: Extremes, isotropic: bool) -> None:
     # The cells that each axis's layers repeat; with an aperture, any cell may be on a side.
     edges = [(i == 0) | (i == n - 1) | (job.numerics.aperture is not None) for i, n in zip(cells, shape, strict=True)]
     edges[-1] = (cells[-1] == shape[-1] - 1) | ((cells[-1] == 0) & (not free))
-    for pair, plane in planes(rock):
-        slowest, fastest = speed_range(plane)
-        found.add("speed", slowest)
-        found.add("speed", fastest)
-        found.add("surface", slowest, (plane[3] > 0) & (cells[-1] == 0) & free)
+    for number, (pair, plane) in enumerate(planes(rock)):
+        (slowest, fastest), shear = speed_range(plane), plane[3]
+        found.add("shear", shear)
+        found.add("surface", slowest, (shear > 0) & (cells[-1] == 0) & free)
+        for speed in slowest, fastest:
+            found.add("speed", speed)
+            for axis, edge in enumerate(edges):
+                found.add(f"speed {axis}", speed, edge)
+        impedance = rock.density * np.sqrt(shear)
         for axis, edge in enumerate(edges):
-            found.add(f"solid {axis}", plane[3], edge)
-            found.add(f"impedance {axis} {pair}", rock.density * slowest, edge)
-            found.add(f"speed {axis} {pair}", fastest, edge)
+            found.add(f"impedance {axis} {number}", impedance, edge)
         if isotropic:
             break
         for side, axis in enumerate(pair):
             found.add(f"backward {axis}", np.array(backwardness(plane, edges[axis])[side]))
 
 
-def _sponge(found: Extremes, axis: int, ndim: int) -> float:
-    varied = any(
-        high > low
-        for name, (low, high) in found.limits.items()
-        if name.startswith((f"speed {axis}", f"impedance {axis}"))
-    )
-    share = MARGIN * max(0.0, found[f"backward {axis}"][1]) + GUIDED * (varied and found[f"solid {axis}"][1] > 0)
-    return ceil(200 * share - 1e-6) / 200
+def _sponge(found: Extremes, axis: int) -> Sponge:
+    contrast = max(found.ratio(name) for name in found.limits if name.startswith(f"impedance {axis}"))
+    even = MARGIN * max(0.0, found[f"backward {axis}"][1])
+    if contrast > 1:
+        even += max(float(np.interp(found.ratio(f"speed {axis}"), *EVEN_SPONGE)), FLUID_SPONGE * (contrast == inf))
+    return Sponge(*(ceil(1000 * share - 1e-3) / 1000 for share in (even, np.interp(contrast, *DEEP_SPONGE))))

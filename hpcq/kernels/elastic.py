@@ -43,6 +43,7 @@ class ElasticKernel:
     mechanisms: int
     closure: int  # how far the corrections under the free surface of a solid reach; 0 if there is none
     shear: bool = True  # false in the acoustic approximation
+    seabed: bool = False  # fluid meets solid
 
     def update_velocities(self, cell: Cell) -> None:
         for a in cell.axes:
@@ -111,14 +112,16 @@ class ElasticKernel:
         result = stretched(cell, axis, name, result, half=half)
         return cell.constant(f"1/spacing {axis}") * result if axis else result
 
-    @staticmethod
-    def advance(cell: Cell, name: str, change: Value, *, half: tuple[int, ...]) -> None:
+    def advance(self, cell: Cell, name: str, change: Value, *, half: tuple[int, ...]) -> None:
         """In the layers a sponge may take a share of every field, against waves that the stretch would amplify."""
         field = cell.field(name)
-        kept = field.value
+        kept = field.value + change
         for axis in cell.layers:
-            kept *= cell.profile(axis, "sponge half" if axis in half else "sponge whole")
-        field.value = kept + change
+            place = "half" if axis in half else "whole"
+            kept *= cell.profile(axis, f"sponge {place}")
+            if self.seabed and len(half) == 1:
+                kept -= kept * cell.medium("near solid") * cell.profile(axis, f"drag {place}")
+        field.value = kept
 
 
 @dataclass(frozen=True)
