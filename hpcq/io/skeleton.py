@@ -43,14 +43,10 @@ def scale(name: str, values: np.ndarray, units: str, description: str) -> Variab
     return Variable(name, values.shape, values.dtype, (name,), units, description, [values])
 
 
-def partial_name(path: Path, folder: Path) -> Path:
-    return folder / f"{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial"
-
-
 @contextmanager
 def replacing(path: Path, folder: Path | None = None) -> Iterator[Path]:
     """Yields a temporary name, in `folder` or beside `path`; what is written there then replaces `path` in one step."""
-    partial = partial_name(path, folder or path.parent)
+    partial = (folder or path.parent) / f"{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial"
     try:
         yield partial
         with writing(path):

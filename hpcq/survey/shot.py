@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,20 +27,18 @@ if TYPE_CHECKING:
 ANNOUNCE = 5.0  # seconds between updates of the step that `hpcq status` shows
 
 
-def _advance(simulation: Simulation, shot: int, store: Callable[[Block], None]) -> None:
-    snapshot = simulation.advance()
-    if snapshot is not None:
-        where = (slice(shot, shot + 1), slice(snapshot.index, snapshot.index + 1), *snapshot.window)
-        store(Block(SNAPSHOTS, where, snapshot.values[None, None]))
+def _advance(simulation: Simulation, shot: int) -> list[Block]:
+    """Take some steps. Gives this rank's block of a snapshot, if one was due."""
+    if (snapshot := simulation.advance()) is None:
+        return []
+    where = (slice(shot, shot + 1), slice(snapshot.index, snapshot.index + 1), *snapshot.window)
+    return [Block(SNAPSHOTS, where, snapshot.values[None, None])]
 
 
-def _traces(simulation: Simulation, plan: "Plan", shot: int) -> Iterator[Block]:
-    rows, traces = (
-        int(plan.survey.trace_offsets[shot]) + np.asarray(simulation.receivers, np.int64),
-        simulation.traces(),
-    )
-    for name in plan.components:
-        yield Block(name, (rows, slice(0, len(plan.clock.times))), traces[name])
+def _traces(simulation: Simulation, plan: "Plan", shot: int) -> list[Block]:
+    rows = int(plan.survey.trace_offsets[shot]) + np.asarray(simulation.receivers, np.int64)
+    traces = simulation.traces()
+    return [Block(name, (rows, slice(0, len(plan.clock.times))), traces[name]) for name in plan.components]
 
 
 @dataclass(frozen=True)
@@ -55,10 +53,8 @@ class ReturnShot:
             while simulation.step < simulation.steps:
                 if crew.should_stop(simulation.step / simulation.steps):
                     raise Stopped
-                _advance(
-                    simulation, shot, lambda block: blocks.append(Block(block.name, block.where, block.values.copy()))
-                )
-            blocks.extend(_traces(simulation, self.plan, shot))
+                blocks += _advance(simulation, shot)
+            blocks += _traces(simulation, self.plan, shot)
         gathered = [blocks] if crew.team.size == 1 else crew.team.comm.gather(blocks) or []
         return [block for own in gathered for block in own]
 
@@ -85,7 +81,7 @@ class RecordShot:
                 self.ledger.forget_attempts(shot)
             simulation = self._start(shot, crew, stack)
             self._step(simulation, shot, crew, lock)
-            self.ledger.write(shot, [*_traces(simulation, self.plan, shot)], team, finished=True)
+            self.ledger.write(shot, _traces(simulation, self.plan, shot), team, finished=True)
 
     def _ask(self, crew: Crew, question: Callable[[], bool | None]) -> bool:
         """Rank 0 asks the disk, and all ranks get the answer or the error."""
@@ -146,4 +142,6 @@ class RecordShot:
                 if simulation.step:
                     crew.note(f"shot {shot} is saved at step {simulation.step} of {simulation.steps} in {path}")
                 raise Stopped
-            _advance(simulation, shot, lambda block: self.ledger.write(shot, [block], team))
+            if blocks := _advance(simulation, shot):
+                self.ledger.write(shot, blocks, team)
+                blocks.clear()  # before the next snapshot is made

@@ -1,6 +1,6 @@
 """How a survey scales with Dask workers, and with its number of shots. Each figure is a ratio within this run.
 
-    python tools/benchmark/survey.py [workers] [shots] [shots-on-workers]
+    python tools/benchmark/survey.py [workers] [shots] [shots-on-dask]
 
 Every survey is a whole `hpcq run` process with one thread a shot. The machine must be otherwise idle.
 """
@@ -10,10 +10,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 import psutil
 import tomli_w
@@ -60,21 +61,28 @@ def two_workers(shots: int, rounds: int) -> None:
     run(LARGE, 1, None)  # compiles
     times = [[run(LARGE, shots, workers).seconds for workers in (1, 2)] for _ in range(rounds)]
     one, two = map(median, zip(*times, strict=True))
-    start = run(SMALL, 2, 2).seconds
-    print(f"{shots} shots of {LARGE[0]} cells, median of {rounds}")
+    print(f"{shots} shots of {LARGE[0]} cells, start-up included, median of {rounds}")
     print(f"  shots per hour: {3600 * shots / one:,.0f} on 1 worker, {3600 * shots / two:,.0f} on 2: {one / two:.2f} x")
-    print(f"  without the {start:.1f} s that a run takes to start: {(one - start) / (two - start):.2f} x")
 
 
 def many_shots(workers: int | None) -> None:
+    """The short survey runs over and over beside the long one, so that any drift in the machine's speed hits both."""
     run(SMALL, 1, None)  # compiles
-    base, few, many = (run(SMALL, shots, workers) for shots in (2, 200, 2000))
+    bases, fews = [], []
+    with ThreadPoolExecutor(1) as pool:
+        long = pool.submit(run, SMALL, 2000, workers)
+        while not long.done():
+            bases.append(run(SMALL, 2, workers))
+            fews.append(run(SMALL, 200, workers))
+    many, few_bytes = long.result(), median(few.peak_bytes for few in fews)
     # Start-up is taken off: left in, it would hide any growth.
-    before, after = (few.seconds - base.seconds) / 198, (many.seconds - base.seconds) / 1998
-    print(f"200 and 2,000 shots of {SMALL[0]} cells, {f'on {workers} workers' if workers else 'in one process'}")
+    start = mean(base.seconds for base in bases)
+    before, after = (mean(few.seconds for few in fews) - start) / 198, (many.seconds - start) / 1998
+    print(f"200 and 2,000 shots of {SMALL[0]} cells, {'on a Dask worker' if workers else 'in one process'}")
     print(f"  time per shot: {1e3 * before:.1f} ms, {1e3 * after:.1f} ms: {after / before - 1:+.1%}")
-    growth = many.peak_bytes / few.peak_bytes - 1
-    print(f"  peak memory: {few.peak_bytes / 1e6:.0f} MB, {many.peak_bytes / 1e6:.0f} MB: {growth:+.1%}")
+    print(
+        f"  peak memory: {few_bytes / 1e6:.0f} MB, {many.peak_bytes / 1e6:.0f} MB: {many.peak_bytes / few_bytes - 1:+.1%}"
+    )
 
 
 def main() -> None:
@@ -86,7 +94,7 @@ def main() -> None:
     parts = {
         "workers": lambda: two_workers(arguments.large_shots, arguments.rounds),
         "shots": lambda: many_shots(None),
-        "shots-on-workers": lambda: many_shots(2),
+        "shots-on-dask": lambda: many_shots(1),
     }
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"no part {min(unknown)}; choose from {', '.join(parts)}")
