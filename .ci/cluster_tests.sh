@@ -8,7 +8,7 @@ cd "$(dirname "$0")/.."
 environment=$PWD/.venv-cluster
 built() { "$environment/bin/python" -c 'import h5py; assert h5py.get_config().mpi' 2>/dev/null; }
 built || python3 -m venv --clear "$environment"
-"$environment/bin/python" -m pip install --quiet --editable . hypothesis pytest pytest-timeout
+"$environment/bin/python" -m pip install --quiet --editable ".[test]"
 built || CFLAGS="-O0 -g0" bash tools/build_mpi_h5py.sh "$environment/bin/python"
 python3 tools/test.py --version  # sets .venv up
 
