@@ -17,6 +17,7 @@ from hpcq.solver.subdomain import Subdomain
 
 DEFAULT_BYTES = 2e9
 DEFAULT_CHECKPOINTS = 12  # that the default has room for on any grid
+COMPILER_BYTES = 100e6  # that compiling three kernels, and importing the optimiser, leave behind
 TRACE_COPIES = 4  # in float64: predicted, observed, their difference, and its transpose
 
 
@@ -41,7 +42,7 @@ class Budget:
         state = arrays[0] - slot * len(forward.members("medium"))
         traces = int(np.diff(plan.survey.trace_offsets).max()) * (plan.clock.records + plan.clock.samples)
         sums = 2 * (prod(plan.model.shape) + prod(grid.shape)) / ranks  # of all shots, and of this one
-        fixed = PROCESS_BYTES + sum(arrays) + 8 * (TRACE_COPIES * traces + sums)
+        fixed = PROCESS_BYTES + COMPILER_BYTES + sum(arrays) + 8 * (TRACE_COPIES * traces + sums)
         stated = plan.job.inversion.memory_gb
         allowed = 1e9 * stated if stated else max(DEFAULT_BYTES, fixed + DEFAULT_CHECKPOINTS * state)
         # With fewer checkpoints, a run of thousands of steps would be repeated dozens of times.

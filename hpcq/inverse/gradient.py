@@ -66,6 +66,7 @@ def gradient_to_file(
         ledger, pending, inputs = stack.enter_context(opening)
         state = State(ledger)
         if not pending:
+            state.remove()  # left by a kill at the very end
             log.info("%s is already complete; nothing to do (--overwrite starts afresh)", path)
             return
         if len(pending) < shots:

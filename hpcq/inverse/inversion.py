@@ -67,10 +67,11 @@ def invert_survey(
         if path:
             opening = claimed(inversion_contents(plan, observed), path, range(shots), overwrite, runner.layout, world)
             ledger, pending, inputs = stack.enter_context(opening)
+            state = State(ledger)
             if not pending:
+                state.remove()  # left by a kill at the very end
                 log.info("%s is already complete; nothing to do (--overwrite starts afresh)", path)
                 return None
-            state = State(ledger)
         introduce(plan, runner, f"inverting within {describe_bounds(bounds)}")
         outcome, final = None, plan
         with world.together():  # the ranks stay in step, since the others only do what rank 0 asks

@@ -103,7 +103,7 @@ def _read_mask(plan: Plan) -> Real:
     try:
         mask = open_model(job.model_copy(update={"model": table})).read("delta", whole(plan.model.shape))
     except InputError as error:
-        raise InputError(str(error).replace("model.delta", "inversion.mask").replace("delta", "a mask")) from None
+        raise InputError(str(error).replace("model.delta", "inversion.mask").replace("suit delta", "suit it")) from None
     if len(bad := np.argwhere(~((mask >= 0) & (mask <= 1 + 1e-9)))):
         cell = tuple(bad[0].tolist())
         raise InputError(f"inversion.mask is {mask[cell]:g} in cell {cell}; give values from 0 (fixed) to 1 (free)")

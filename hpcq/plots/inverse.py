@@ -69,7 +69,7 @@ def draw_inversion(figure: Figure, subjects: Sequence[Subject], view: View) -> N
                     draw_field([axes], [plane], field, [part], (everything.min(), everything.max()), title)
         _draw_misfit(figure.add_subplot(cells[-1, :]), file["history"])
         iterations = int(np.count_nonzero(~np.isnan(misfits[:, 1:])))
-        fall = f", misfit down {misfits[0, 0] / file['misfit'][()]:,.1f}-fold" if file["misfit"][()] else ""
+        fall = f", misfit {file['misfit'][()] / misfits[0, 0]:.2g} of the start's" if misfits[0, 0] else ""
     headline(figure, f"{subject.name}: {iterations} iteration{'s' * (iterations != 1)}{fall}")
 
 

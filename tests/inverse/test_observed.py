@@ -3,6 +3,7 @@
 import shutil
 
 import h5py
+import launch
 import numpy as np
 import pytest
 import segyio
@@ -59,6 +60,15 @@ def test_segy_with_rounded_positions_in_either_sorting(result, tmp_path, scalar,
     order = np.arange(len(data.pressure)).reshape(2, -1).T.ravel() if by_receiver else slice(None)
     path = write_segy(tmp_path / "observed.sgy", data, order, scalar)
     assert same(hpcq.gradient(JOB, path), hpcq.gradient(JOB, data.pressure.astype(np.float32)))
+
+
+@pytest.mark.parametrize("name", ["exported.sgy", "exported.su"])
+def test_exported_traces_give_the_geometry_too(result, tmp_path, name):
+    launch.hpcq("export", result, tmp_path / name)
+    job = changed(JOB, source={"positions": tmp_path / name}, receivers={"positions": tmp_path / name})
+    assert hpcq.gradient(job, tmp_path / name).misfit == pytest.approx(
+        hpcq.gradient(JOB, result).misfit, rel=1e-3, abs=0
+    )
 
 
 SOURCES, RECEIVERS = np.array(JOB["source"]["positions"]), JOB["receivers"]["positions"]
