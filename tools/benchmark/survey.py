@@ -80,9 +80,8 @@ def many_shots(workers: int | None) -> None:
     before, after = (mean(few.seconds for few in fews) - start) / 198, (many.seconds - start) / 1998
     print(f"200 and 2,000 shots of {SMALL[0]} cells, {'on a Dask worker' if workers else 'in one process'}")
     print(f"  time per shot: {1e3 * before:.1f} ms, {1e3 * after:.1f} ms: {after / before - 1:+.1%}")
-    print(
-        f"  peak memory: {few_bytes / 1e6:.0f} MB, {many.peak_bytes / 1e6:.0f} MB: {many.peak_bytes / few_bytes - 1:+.1%}"
-    )
+    growth = many.peak_bytes / few_bytes - 1
+    print(f"  peak memory: {few_bytes / 1e6:.0f} MB, {many.peak_bytes / 1e6:.0f} MB: {growth:+.1%}")
 
 
 def main() -> None:
