@@ -1,4 +1,4 @@
-"""Anisotropy up to orthorhombic, aligned with the grid: viscoelastic, or with no shear stiffness (Duveneck et al. 2008)."""
+"""Anisotropy up to orthorhombic, aligned with the grid: viscoelastic, or in the acoustic approximation of no shear."""
 
 from dataclasses import dataclass
 

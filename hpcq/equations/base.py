@@ -42,9 +42,11 @@ class Source:
     integrals: int = 0  # 1 for the sum of F over the levels so far, −1 for its change from the level before
 
     def shaped(self, signal: NDArray[np.float64]) -> NDArray[np.float64]:
-        if self.integrals:
-            return np.cumsum(signal) if self.integrals > 0 else np.diff(signal, prepend=0.0)
-        return signal
+        if self.integrals <= 0:
+            return np.diff(signal, prepend=0.0) if self.integrals else signal
+        sums = np.cumsum(signal)
+        # What a wavelet with no mean leaves over from its cut at t = 0 would go on straining a solid for ever.
+        return sums * (np.abs(sums) > 1e-8 * np.abs(sums).max())
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ A perfectly matched layer across axis a amplifies any wave whose phase and energ
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from math import cos, pi, sin
 
 import numpy as np
@@ -54,3 +55,29 @@ def backwardness(plane: Plane, cells: NDArray[np.bool_]) -> tuple[float, float]:
         share = ((first + shear) * x - (d * (first - shear) * x + e2) / root) / (2 * square)  # ∂ ln ω/∂ ln kₐ
         along_first, along_second = (-share).max(initial=along_first), (share - 1).max(initial=along_second)
     return float(along_first), float(along_second)
+
+
+def oblique_backwardness(rock: Rock, cells: NDArray[np.bool_], axis: int) -> float:
+    """The largest β off the symmetry planes, where an orthorhombic solid can have far more than in them."""
+    *moduli, chosen = np.broadcast_arrays(*map(weighted, (*rock.normal.values(), *rock.shear.values())), cells)
+    media = np.array([values[chosen] for values in moduli])
+    softest = media[-len(rock.shear) :].min(axis=0)
+    # β depends only on the ratios of the stiffnesses, so that few distinct media are left after rounding.
+    media = np.unique(np.round(32 * media[:, softest > 0] / softest[softest > 0]).T, axis=0)
+    return max((_oblique(tuple(medium))[axis] for medium in media.tolist()), default=0.0)
+
+
+@lru_cache(maxsize=100_000)
+def _oblique(medium: tuple[float, ...]) -> list[float]:
+    """By axis, of the six normal stiffnesses and the three shear ones, in the order of their pairs of axes."""
+    normal, shear = np.zeros((2, 3, 3))
+    normal[np.triu_indices(3)], shear[np.triu_indices(3, 1)] = medium[:6], medium[6:]
+    normal, shear = normal + np.triu(normal, 1).T, shear + shear.T
+    polar, azimuth = np.meshgrid(*[(np.arange(ANGLES // 2) + 0.5) * pi / ANGLES] * 2)
+    n = np.array([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]).reshape(3, -1).T
+    coupled = (normal + shear) * n[:, :, None] * n[:, None, :]
+    squares, motion = np.linalg.eigh(coupled + np.eye(3) * (n**2 @ shear)[:, None, :])
+    shares = (motion * (coupled @ motion) + n[:, :, None] ** 2 * (shear @ motion**2)) / np.maximum(squares, 1e-3)[
+        :, None
+    ]
+    return (-shares).max(axis=(0, 2)).tolist()

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from hpcq.equations.base import Speeds
 from hpcq.equations.passivity import check_passive
-from hpcq.equations.plane_waves import backwardness, planes, speed_range
-from hpcq.equations.rock import Rock
+from hpcq.equations.plane_waves import backwardness, oblique_backwardness, planes, speed_range
+from hpcq.equations.rock import Rock, is_orthorhombic
 from hpcq.equations.staggering import Real
 from hpcq.job.model import Model
 from hpcq.job.schema import Job
@@ -17,7 +17,7 @@ from hpcq.parallel.team import Team
 from hpcq.solver.boundary import Sponge
 from hpcq.solver.grid import Patch
 
-MARGIN = 1.5  # on the backwardness of plane waves, for the directions between the symmetry planes
+MARGIN = 1.5  # on the backwardness of plane waves, for the directions between those that are tried
 # Guided waves have no formula, so their sponge comes from long runs in random layered models. The deep one rises with
 # the contrast in shear impedance along a layer. Waves far slower than the fastest are turned back before they reach
 # it, so an even one rises with the ratio of the speeds.
@@ -86,6 +86,9 @@ def _look(job: Job, rock: Rock, found: Extremes, isotropic: bool) -> None:
             break
         for side, axis in enumerate(pair):
             found.add(f"backward {axis}", np.array(backwardness(plane, edges[axis])[side]))
+    if len(shape) == 3 and is_orthorhombic(rock.patch.model.names):
+        for axis, edge in enumerate(edges):
+            found.add(f"backward {axis}", np.array(oblique_backwardness(rock, edge, axis)))
 
 
 def _sponge(found: Extremes, axis: int) -> Sponge:
