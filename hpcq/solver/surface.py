@@ -64,7 +64,7 @@ def closure_for(order: int) -> Closure:
     units = np.eye(len(free[0]) + 2 * ROWS)
     start = residual(0 * units[0])
     fit = np.linalg.lstsq(np.transpose([residual(unit) - start for unit in units]), -start)[0]
-    q, shares = unpack(np.round(fit, 6))  # so that the last bits of a linear algebra library do not count
+    q, shares = unpack(np.asarray(fit).round(6))  # so that the last bits of a linear algebra library do not count
     rows = {True: q[:ROWS] / shares[True][:, None], False: -q.T[:ROWS] / shares[False][:, None]}
     corrections = {}
     for place, added in (True, rows[True] - plain[:ROWS]), (False, rows[False] + plain.T[:ROWS]):

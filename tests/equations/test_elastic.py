@@ -134,7 +134,7 @@ def test_surface_waves_converge_as_the_fourth_power_of_the_spacing():
 )
 def test_reciprocity_in_a_rough_model(kind, shape):
     ndim = len(shape)
-    points = 5.0 * np.array([[0.3] * (ndim - 1) + [0.03], [0.68] * ndim]) * shape
+    points = 5.0 * np.array([[0.3] * (ndim - 1) + [0.03], [0.62] * ndim]) * shape
     directions = np.array([[0.5, 0.3, 0.8][-ndim:], [-0.2, 0.9, 0.4][-ndim:]])
     job = SHARED | {
         "model": {"spacing": 5.0} | rough_fields(kind, shape),

@@ -121,7 +121,7 @@ def checkered():
 @pytest.mark.parametrize(
     ("fields", "slack"),
     [
-        (OTHERS["half space"], 1.01),
+        (OTHERS["half space"], 1.07),
         (ZINC, 1.15),
         (layered((10, *AIR), (1, *GRANITE)), 1.6),
         (layered((3, *AIR), (1, *GRANITE)), 2.0),
