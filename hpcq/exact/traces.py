@@ -68,7 +68,7 @@ def _space(plan: Plan, rheology: str | None, omega: Complex) -> AcousticSpace | 
         return AcousticSpace(omega, velocity("vp", "q"), surface)
     if plan.speeds.surface:
         raise InputError(
-            'there is no exact solution under the free surface of a solid; use boundary.top = "absorbing", or `hpcq run`'
+            'no exact solution has the free surface of a solid; use boundary.top = "absorbing", or `hpcq run`'
         )
     density = fields.get("rho", WATER_DENSITY)
     return ElasticSpace(omega, velocity("vp", "q"), velocity("vs", "qs"), density, job.source, surface)
