@@ -13,11 +13,13 @@ from hpcq.kernels.adjoint import adjoint_program
 from hpcq.kernels.storage import storage_bytes
 from hpcq.solver.fit import PROCESS_BYTES, decomposition_of, grids_of
 from hpcq.solver.grid import Grid
+from hpcq.solver.points import Interpolator
 from hpcq.solver.subdomain import Subdomain
 
 DEFAULT_BYTES = 2e9
 DEFAULT_CHECKPOINTS = 12  # that the default has room for on any grid
 COMPILER_BYTES = 100e6  # that compiling three kernels, and importing the optimiser, leave behind
+TAP_BYTES = 150  # for each cell under a receiver, while it is set up as a source of the adjoint
 TRACE_COPIES = 4  # in float64: predicted, observed, their difference, and its transpose
 
 
@@ -42,7 +44,13 @@ class Budget:
         state = arrays[0] - slot * len(forward.members("medium"))
         traces = int(np.diff(plan.survey.trace_offsets).max()) * (plan.clock.records + plan.clock.samples)
         sums = 2 * (prod(plan.model.shape) + prod(grid.shape)) / ranks  # of all shots, and of this one
-        fixed = PROCESS_BYTES + COMPILER_BYTES + sum(arrays) + 8 * (TRACE_COPIES * traces + sums)
+        fixed = (
+            PROCESS_BYTES
+            + COMPILER_BYTES
+            + sum(arrays)
+            + TAP_BYTES * _taps(plan, grid)
+            + 8 * (TRACE_COPIES * traces + sums)
+        )
         stated = plan.job.inversion.memory_gb
         allowed = 1e9 * stated if stated else max(DEFAULT_BYTES, fixed + DEFAULT_CHECKPOINTS * state)
         # With fewer checkpoints, a run of thousands of steps would be repeated dozens of times.
@@ -69,3 +77,10 @@ class Budget:
             return text
         times = 1 + reversal.repeated / self.steps
         return f"{text}, with {reversal.checkpoints} checkpoints and {times:.1f} forward passes"
+
+
+def _taps(plan: Plan, grid: Grid) -> int:
+    """The cells under the receivers of the shot that has the most."""
+    interpolator = Interpolator.of(plan, grid)
+    cells = interpolator.coordinates(plan.survey.receivers(int(np.diff(plan.survey.trace_offsets).argmax())))
+    return int(np.where(np.isclose(cells, np.rint(cells), rtol=0), 1, 2 * interpolator.radius).prod(axis=1).sum())

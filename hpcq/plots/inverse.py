@@ -1,5 +1,6 @@
 """A gradient, and an inversion's models and misfit."""
 
+import math
 from collections.abc import Sequence
 
 import h5py
@@ -52,9 +53,9 @@ def draw_inversion(figure: Figure, subjects: Sequence[Subject], view: View) -> N
             raise InputError(f"{subject.path} has no iteration yet; wait for the first, or resume `hpcq invert`")
         names = {field: name for field, name in DATASETS.items() if name in file["history"]}
         titles = ["Start", "Final" if file["done"][()].all() else "Latest", *(other.name for other in others)]
-        width = min(15.0 / len(titles) - 1.6, 3.5 / max(plane.aspect for plane in planes))
+        width = min(15.0 / len(titles) - 1.9, 3.5 / math.sqrt(len(planes)) / max(plane.aspect for plane in planes))
         heights = [width * plane.aspect for plane in planes] * len(names) + [1.7]
-        figure.set_size_inches(len(titles) * (width + 1.6), sum(heights) + 0.8 * len(heights) + 0.4)
+        figure.set_size_inches(len(titles) * (width + 1.9), sum(heights) + 0.8 * len(heights) + 0.4)
         cells = figure.add_gridspec(len(heights), len(titles), height_ratios=heights)
         for row, (field, name) in enumerate(names.items()):
             models = [
