@@ -17,7 +17,7 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
-import llvmlite
+import llvmlite.binding
 import numba
 from numba.core import serialize
 from numba.core.caching import NullCache
@@ -36,7 +36,7 @@ def cache_folder() -> Path:
 def _compiler() -> bytes:
     modules = ("addressing", "cache", "emit", "intrinsics", "machine", "program", "storage", "sweep")
     sources = (Path(__file__).with_name(f"{name}.py") for name in modules)
-    versions = (sys.version, numba.__version__, llvmlite.__version__, target(), numba.config.BOUNDSCHECK)
+    versions = (sys.version, numba.__version__, llvmlite.__version__, target(), vars(numba.config)["BOUNDSCHECK"])
     return repr(versions).encode() + b"".join(source.read_bytes() for source in sources)
 
 
@@ -71,7 +71,9 @@ def compiled(function: Callable[..., None], signature: Any, variant: object = No
     # The name becomes a symbol that must be unique among all that a process loads.
     named = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     named.__qualname__ = f"{function.__name__}_{key[:24]}"
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=False, _nrt=False)(named)
+    llvmlite.binding.initialize_native_asmparser()  # without it, LLVM aborts on inline assembly
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": False, "_nrt": False}
+    dispatcher: Any = numba.njit(**options)(named)
     dispatcher._cache = _OneFile(cache_folder() / f"{named.__qualname__}.kernel")
     dispatcher.compile(signature)
     dispatcher.disable_compile()

@@ -4,7 +4,7 @@ Nothing is left to the auto-vectoriser or to fast-math: a cell gets the same ope
 lane, tile, thread or rank it falls in, which is what makes results identical bit for bit.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from itertools import product
@@ -14,16 +14,17 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from hpcq.kernels.addressing import INDEX, Cursor, Table
+from hpcq.kernels.addressing import INDEX, MEMBER_DISTANCE, Cursor, Table
 from hpcq.kernels.cache import address, compiled
-from hpcq.kernels.cell import Mirror, Operation
+from hpcq.kernels.cell import Array, Mirror, Operation
+from hpcq.kernels.intrinsics import intrinsic
 from hpcq.kernels.machine import vector_bytes
 from hpcq.kernels.program import RUN, Program, Stage
 
 LANE = ir.IntType(32)
 INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
+AHEAD = 256  # cells along z, for prefetching
 
 _loaded: list[Any] = []  # keeps the code behind each address alive
 
@@ -49,6 +50,11 @@ def kernel_address(program: Program, dtype: np.dtype) -> int:
 
     _loaded.append(compiled(update, types.void(*[types.int64] * 9), (program.stages, dtype.name)))
     return address(_loaded[-1])
+
+
+def _wide() -> bool:
+    """Whether this is AVX-512, whose registers are whole cache lines."""
+    return vector_bytes() == 64
 
 
 class _StageEmitter:
@@ -103,10 +109,39 @@ class _StageEmitter:
             origins = self.table.origins(operations, [*row, start])
             with self._loop(start, stop, lanes) as z:
                 cursor = Cursor(self.table, origins, z)
+                if len(row) == 2 or _wide():  # on AVX2 in 2D, the extra instructions cost more than they save
+                    self._prefetch(operations, cursor)
                 values: list[Any] = []
                 for operation in operations:
                     inputs = [values[position] for position in operation.inputs]
                     values.append(self._instruction(operation, inputs, cursor, vector))
+
+    def _prefetch(self, operations: Iterable[Operation], cursor: Cursor) -> None:
+        """Ask early for the cells that come from farthest away: each array's leading row along x.
+
+        A stencil reads more streams than the processor's own prefetchers follow.
+        """
+        b, leading = self.builder, dict[Array, int]()
+        for name, _, array, axis, offset, _ in operations:
+            if array and name == "load" and array.kind not in ("constant", "profile"):
+                leading[array] = max(leading.get(array, 0), offset if axis == 0 else 0)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, LANE, LANE, LANE])
+        prefetch = cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0")
+        for array, offset in leading.items():
+            interleaved = len(self.table.program.members(array.kind)) if array.kind in MEMBER_DISTANCE else 1
+            pointer = b.gep(cursor.pointer(array, 0, offset), [INDEX(AHEAD * interleaved)])
+            b.call(prefetch, [b.bitcast(pointer, cgutils.voidptr_t), LANE(0), LANE(2), LANE(1)])  # read, L2, data
+
+    def _shifted(self, array: Array, offset: int, cursor: Cursor, vector: ir.VectorType) -> Any:
+        """Neighbours along z, cut from two aligned runs, since an unaligned load would span two cache lines.
+
+        For a shuffle, LLVM picks a slower instruction, which also needs a register for each offset.
+        """
+        b, (run, lane) = self.builder, divmod(offset, RUN)
+        pointers = (cursor.pointer(array, self.table.z_axis, k * RUN) for k in (run, run + 1))
+        runs = [b.load(b.bitcast(pointer, vector.as_pointer()), align=4) for pointer in pointers]
+        kind = ir.FunctionType(vector, [vector] * 2)
+        return b.asm(kind, f"valignd $${lane}, $1, $2, $0", "=v,v,v", runs, side_effect=False)
 
     def _instruction(self, operation: Operation, inputs: list[Any], cursor: Cursor, vector: ir.VectorType) -> Any:
         b, array = self.builder, operation.array
@@ -114,6 +149,8 @@ class _StageEmitter:
             return ir.Constant(vector, [operation.number] * vector.count)
         if array is None:
             return self._arithmetic(operation.name, *inputs)
+        if operation.offset and operation.axis == self.table.z_axis and _wide() and self.table.itemsize == 4:
+            return self._shifted(array, operation.offset, cursor, vector)
         pointer = cursor.pointer(array, operation.axis, operation.offset)
         if self.table.is_uniform(array):
             first = b.insert_element(ir.Constant(vector, None), b.load(pointer), LANE(0))

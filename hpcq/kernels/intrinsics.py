@@ -3,13 +3,14 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from hpcq.kernels.machine import target
 
 WORD, LONG = ir.IntType(32), ir.IntType(64)
+
+intrinsic: Any = extending.intrinsic  # its annotations count the typing context as an argument of the call
 
 
 @intrinsic

@@ -112,7 +112,7 @@ class Storage:
         members, pads = self._with_padding[array.kind, array.axis]
         window = [slice(pad, pad + n) for pad, n in zip(pads, self.view(array).shape, strict=True)]
         window[axis] = slice(pads[axis] + start, pads[axis] + stop)
-        return members[self._member(array, step), *window]
+        return members[self._member(array, step)][tuple(window)]
 
     def latest(self, name: str) -> Array:
         """The field of that name; of a leapfrog pair, the present one."""

@@ -48,7 +48,8 @@ def choose_tiling(shape: tuple[int, ...], skew: Index, bytes_per_cell: float) ->
     width = max(8, round(rows / (depth * skew[0])))
     # An axis that is not cut must not be cut by the delays either.
     whole = 2 * max(shape) + depth * int(skew.max())
-    return Tiling(depth, (16 if flat else 4, width if width < shape[1] else whole, row if pieces > 1 else whole))
+    length = min(64, max(8, round(rows - depth * skew[0]))) if flat else 4
+    return Tiling(depth, (length, width if width < shape[1] else whole, row if pieces > 1 else whole))
 
 
 class Schedule:
@@ -86,7 +87,7 @@ class Schedule:
         cells, (before, after) = self.shape[axis], self.neighbours[axis]
         if self._pieces[axis] == 1:
             return [(0, before, cells, -after)]
-        cuts = [cells * piece // self._pieces[axis] for piece in range(self._pieces[axis] + 1)]
+        cuts = _cuts(cells, self._pieces[axis], 2 * int(self.work[-1, 2 + axis]))
         spans = [(start, 1, stop, -1) for start, stop in pairwise(cuts)] + [(cut, -1, cut, 1) for cut in cuts[1:-1]]
         # The outer edges shrink too, so that the second phase has work for every thread.
         return spans + [(0, 0, 0, 1)] * (not before) + [(cells, -1, cells, 0)] * (not after)
@@ -112,6 +113,13 @@ class Schedule:
         for number, part in enumerate(parts):
             part[axis, [0, 2]] = region[axis, 0] + sizes[axis] * np.array([number, number + 1]) // count
         return parts
+
+
+def _cuts(cells: int, threads: int, thinnest: int) -> list[int]:
+    """A large piece for each thread and, where there is room, small ones for those that finish early."""
+    small = max(thinnest, cells // (8 * threads))
+    large = cells - small * threads * min(2, cells // (3 * threads * small))
+    return [large * piece // threads for piece in range(threads)] + list(range(large, cells + 1, small))
 
 
 def _share(shape: tuple[int, ...], skew: Index, threads: int) -> tuple[int, int, int]:

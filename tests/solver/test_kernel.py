@@ -119,3 +119,12 @@ def test_subnormals_are_flushed_while_stepping_and_not_after():
     tiny = np.full(plan.grid(0).shape, 1e-41, np.float32)
     assert not kernel_steps(plan, tiny, 1).any()
     assert (tiny * np.float32(2)).all()
+
+
+@pytest.mark.parametrize("threads", [2, 3])
+def test_the_small_pieces_for_early_threads_change_no_bit(threads, monkeypatch):
+    plan = plan_of(rough_job((700, 40)), attenuation={"order": 0}, numerics={"space_order": 2})
+    monkeypatch.setattr(stepper, "choose_tiling", lambda *_: Tiling(4, (8, 1024, 1024)))
+    with Simulation(plan, 0, threads=threads) as simulation:
+        assert len(simulation.stepper._schedule.phases[0]) == 3 * threads
+    np.testing.assert_array_equal(kernel_steps(plan, noise(plan), 11, threads), kernel_steps(plan, noise(plan), 11))
