@@ -39,13 +39,13 @@ class Clock:
 
     @property
     def times(self) -> NDArray[np.float64]:
-        return np.arange(self.samples) * self.sample_interval
+        return np.arange(self.samples, dtype=np.float64) * self.sample_interval
 
     @property
     def snapshot_times(self) -> NDArray[np.float64]:
         if self.snapshot_interval is None:
             return np.empty(0)
-        return np.arange(_count(self.duration, self.snapshot_interval)) * self.snapshot_interval
+        return np.arange(_count(self.duration, self.snapshot_interval), dtype=np.float64) * self.snapshot_interval
 
     @property
     def snapshot_levels(self) -> NDArray[np.float64]:

@@ -99,7 +99,7 @@ def _local_client(workers: int) -> Iterator["Client"]:
 def _main_module_hidden() -> Iterator[None]:
     """A spawned worker would run the user's script again, which it does not need and few scripts guard against."""
     names = vars(sys.modules["__main__"])
-    hidden = {name: names[name] for name in ("__file__", "__spec__") if name in names}
+    hidden: dict[str, Any] = {name: names[name] for name in ("__file__", "__spec__") if name in names}
     names.update(dict.fromkeys(hidden))
     try:
         yield

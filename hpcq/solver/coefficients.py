@@ -34,4 +34,4 @@ def _fill(runs: NDArray, window: Window, values: NDArray) -> None:
     values = np.broadcast_to(values, (*values.shape[:-1], bottom - top))
     for start in range(top // RUN * RUN, bottom, RUN):
         first, last = max(start, top), min(start + RUN, bottom)
-        runs[*window[:-1], start // RUN, first - start : last - start] = values[..., first - top : last - top]
+        runs[window[:-1]][..., start // RUN, first - start : last - start] = values[..., first - top : last - top]

@@ -28,7 +28,7 @@ class Case:
         return cls(tuple(map(int, shape.split("x"))), int(order), int(steps))
 
 
-SMALL, LARGE, VOLUME = Case((736, 304), 14, 3072), Case((4096, 2048), 8, 96), Case((320, 320, 320), 8, 24)
+SMALL, LARGE, VOLUME = Case((736, 304), 14, 3072), Case((4096, 2048), 8, 192), Case((320, 320, 320), 8, 48)
 
 
 def lattice_job(case: Case, width: int = 0, **fields: float) -> dict[str, Any]:

@@ -12,14 +12,8 @@ from pathlib import Path
 from statistics import median
 
 HERE = Path(__file__).resolve().parent
-PEERS = [
-    "devito==4.8.*",
-    "deepwave==0.1.1",
-    "torch==2.13.0",
-    "matplotlib",
-    "pytest",
-    "scipy",
-]  # Devito's examples import the last three
+# Devito's examples import the last three.
+PEERS = ["devito==4.8.*", "deepwave==0.1.1", "torch==2.13.0", "matplotlib", "pytest", "scipy"]
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 Figures = dict[str, float]
@@ -57,9 +51,8 @@ class Bench:
         return [{key: median(run[key] for run in runs) for key in runs[0]} for runs in zip(*rounds, strict=True)]
 
     def own(self, script: str, *arguments: str | Path, ranks: int = 1, **environment: str) -> Contestant:
-        launcher = [Path(sys.executable).with_name("mpiexec"), "-n", str(ranks)] if ranks > 1 else []
-        if launcher and not Path(launcher[0]).exists():
-            launcher[0] = "mpiexec"
+        beside = Path(sys.executable).with_name("mpiexec")
+        launcher = [str(beside) if beside.exists() else "mpiexec", "-n", str(ranks)] if ranks > 1 else []
         return Contestant([*launcher, sys.executable, HERE / script, *arguments], environment)
 
     def hpcq(self, *arguments: str | Path) -> Contestant:

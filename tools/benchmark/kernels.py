@@ -31,7 +31,7 @@ def two_cores(bench: Bench) -> None:
         speedups = f"2 ranks {ranks['rate'] / one['rate']:.2f}×", f"2 threads {threads['rate'] / one['rate']:.2f}×"
         report(case.name, *speedups, f"one core {one['rate']:.0f} million updates/s")
         shares = (f"{run['peak'] / 1e6:.0f} MB, {(run['peak'] - 300e6) / run['arrays']:.2f}×" for run in (one, ranks))
-        report("  peak memory of a rank (1, 2 ranks); less 300 MB / arrays", *shares)
+        report("  a rank's peak, (peak − 300 MB) / arrays; 1 and 2 ranks", *shares)
 
 
 def layers(bench: Bench) -> None:
