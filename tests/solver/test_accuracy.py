@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 from reference import exact_traces, kjartansson, misfit, plan_of, simulate
+from scipy.optimize import newton
+from scipy.special import hankel1
+
+from hpcq.solver.shot import Simulation
 
 SPEED, FREQUENCY = 2000.0, 20.0  # a wavelength of 100 m
 
@@ -26,6 +30,18 @@ def volume(q, off=0.0):
     return homogeneous([36, 21, 21], [50 - off / 3, 50 + off, 50 + off], receivers, q, 0.3)
 
 
+def near_surface(job):
+    job["source"]["positions"][0][-1] = 17.0  # near enough for the sinc to cross the surface
+    job["receivers"]["positions"][1][-1] = 26.0
+    return job | {"boundary": {"top": "free"}}
+
+
+def far_apart(q, wavelengths):
+    distance = 100.0 * wavelengths
+    shape, duration = [10 * wavelengths + 21, 41], distance / SPEED + 0.35
+    return homogeneous(shape, [100.0, 200.0], [[100 + distance, 200.0]], q, duration)
+
+
 @pytest.mark.parametrize("q", [5.0, 30.0, np.inf])
 @pytest.mark.parametrize("off", [0.0, 4.3])
 @pytest.mark.parametrize("job", [plane, volume])
@@ -37,10 +53,7 @@ def test_full_space(job, off, q):
 @pytest.mark.parametrize(("job", "q"), [(plane, 5.0), (plane, 30.0), (plane, np.inf), (volume, 30.0)])
 @pytest.mark.parametrize("stencil", ["centered", "staggered"])
 def test_free_surface_is_an_image_source(job, q, stencil):
-    job = job(q, 4.3)
-    job["source"]["positions"][0][-1] = 17.0  # near enough for the sinc to cross the surface
-    job["receivers"]["positions"][1][-1] = 26.0
-    plan = plan_of(job, boundary={"top": "free"}, numerics={"stencil": stencil})
+    plan = plan_of(near_surface(job(q, 4.3)), numerics={"stencil": stencil})
     assert misfit(simulate(plan), exact_traces(plan)) < 0.005
 
 
@@ -90,19 +103,12 @@ def test_the_error_falls_with_the_space_order(order, stencil):
 
 @pytest.mark.parametrize(("q", "wavelengths", "limit"), [(30, 12, 0.02), (60, 12, 0.02), (200, 12, 0.02), (5, 4, 0.03)])
 def test_defaults_give_constant_q(q, wavelengths, limit):
-    distance = 100.0 * wavelengths
-    job = homogeneous(
-        [10 * wavelengths + 21, 41], [100.0, 200.0], [[100 + distance, 200.0]], q, distance / SPEED + 0.35
-    )
-    plan = plan_of(job)
+    plan = plan_of(far_apart(q, wavelengths))
     assert misfit(simulate(plan), exact_traces(plan, kjartansson(SPEED, q, FREQUENCY))) < limit
 
 
 @pytest.mark.parametrize(("q", "far"), [(5.0, 400.0), (30.0, 800.0), (100.0, 800.0)])
 def test_q_measured_from_traces_is_within_the_tolerance(q, far):
-    from scipy.optimize import newton
-    from scipy.special import hankel1
-
     near = 200.0
     plan = plan_of(homogeneous([121, 81], [100.0, 400.0], [[100 + near, 400.0], [100 + far, 400.0]], q, 3.0))
     frequencies = np.linspace(*plan.q_model.band, 12)
@@ -115,8 +121,6 @@ def test_q_measured_from_traces_is_within_the_tolerance(q, far):
 
 def test_snapshots_show_what_receivers_record():
     plan = plan_of(plane(30.0), output={"snapshot_interval": 0.05}, numerics={"dispersion_correction": False})
-    from hpcq.solver.shot import Simulation
-
     with Simulation(plan, 0) as simulation:
         snapshots = []
         while simulation.step < simulation.steps:
@@ -126,3 +130,14 @@ def test_snapshots_show_what_receivers_record():
     assert snapshots[0].values.shape == (61, 51)
     assert np.abs(trace[::25]).max() > 0.1 * np.abs(trace).max()
     np.testing.assert_array_equal([snapshot.values[10, 30] for snapshot in snapshots], trace[::25])
+
+
+def test_a_snapshot_between_steps_is_interpolated_and_changes_no_trace():
+    plan = plan_of(plane(30.0), output={"snapshot_interval": 0.05}, time={"step": 0.00037})
+    with Simulation(plan, 0) as simulation:
+        values = []
+        while simulation.step < simulation.steps:
+            values += [snapshot.values[10, 30] for snapshot in filter(None, [simulation.advance()])]
+        traces = simulation.traces()["pressure"]
+    np.testing.assert_allclose(values, exact_traces(plan)[2, ::25], atol=0.005 * np.abs(traces[2]).max())
+    np.testing.assert_array_equal(traces, simulate(plan_of(plane(30.0), time={"step": 0.00037})))

@@ -21,13 +21,17 @@ def line_below_the_edge(frequency, q, order, padding):
     }
 
 
+def echoes(frequency, q, order):
+    jobs = [line_below_the_edge(frequency, q, order, padding) for padding in (0, 160)]
+    bounded, unbounded = (simulate(plan_of(job)) for job in jobs)
+    return np.abs(bounded - unbounded).max(axis=1) / np.abs(unbounded).max(axis=1)
+
+
 @pytest.mark.parametrize(
     ("frequency", "q", "order"), [(25.0, np.inf, 16), (12.0, 10.0, 8), (5.0, np.inf, 4), (5.0, np.inf, 6)]
 )
 def test_little_comes_back(frequency, q, order):
-    jobs = [line_below_the_edge(frequency, q, order, padding) for padding in (0, 160)]
-    bounded, unbounded = (simulate(plan_of(job)) for job in jobs)
-    echo = np.abs(bounded - unbounded).max(axis=1) / np.abs(unbounded).max(axis=1)
+    echo = echoes(frequency, q, order)
     assert echo[1:5].max() < 0.001  # near normal incidence
     assert 0 < echo.max() < 0.01
 
