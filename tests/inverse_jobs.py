@@ -8,7 +8,7 @@ import hpcq
 
 
 def changed(job, **tables):
-    return {name: job.get(name, {}) | tables.get(name, {}) for name in job | tables}
+    return job | {name: job.get(name, {}) | table for name, table in tables.items()}
 
 
 def awkward_job(shape=(34, 27), order=2, density=False):

@@ -75,8 +75,8 @@ class Budget:
         text = f"each process needs about {self.used / 1e9:.2f} GB of the {self.allowed / 1e9:.3g} GB allowed"
         if not reversal.repeated:
             return text
-        times = 1 + reversal.repeated / self.steps
-        return f"{text}, with {reversal.checkpoints} checkpoints and {times:.1f} forward passes"
+        times, count = 1 + reversal.repeated / self.steps, reversal.checkpoints
+        return f"{text}, with {count} checkpoint{'s' * (count != 1)} and {times:.1f} forward passes"
 
 
 def _taps(plan: Plan, grid: Grid) -> int:

@@ -40,7 +40,7 @@ class OrderedSum:
             saved = {"shots": 0, "misfits": np.zeros(2), "sensitivities": np.zeros((2, *shape))}
         self.shots, self.misfits, self.sensitivities = int(saved["shots"]), saved["misfits"], saved["sensitivities"]
         self.saved = self.shots
-        self._state, self._key, self._due = state, key, time.monotonic() + 1
+        self._state, self._key, self._due = state, key, time.monotonic()
         self._waiting: dict[int, Share] = {}
         self._spilled: dict[int, int] = {}  # where each starts in the file
         self._file: IO[bytes] | None = None

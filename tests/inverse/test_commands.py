@@ -121,7 +121,7 @@ def stored(path, name):
 
 @pytest.mark.parametrize("killed", [False, True])
 def test_gradient_resumes(tmp_path, killed):
-    job = changed(JOB, source={"positions": SOURCES["positions"] * 6})
+    job = changed(JOB, source={"positions": SOURCES["positions"] * 12})
     command, path = [*launch.HPCQ, "gradient", "job.toml", *OBSERVED], prepare(tmp_path, job) / "job.h5"
     with launch.start(command, cwd=tmp_path) as running:
         running.until(lambda: stored(path, "done").any())
@@ -168,5 +168,5 @@ def test_inversion_on_workers_and_its_model_in_a_job(folder, inversion):
     assert np.abs(traces - result.pressure).max() < 1e-12 * np.abs(traces).max()
     residuals = result.pressure - hpcq.load(folder / "observed.h5").pressure
     assert misfit == pytest.approx(0.5 * np.square(residuals).sum() * 0.002, rel=1e-12, abs=0)
-    with pytest.raises(hpcq.InputError, match=r"inversion\.iterations was 3 and is now 4"):
-        hpcq.invert(changed(JOB, inversion={"iterations": 4}), folder / "observed.h5", output=path)
+    longer = ("invert", "job.toml", *OBSERVED, "--set=inversion.iterations=4", "-o", path)
+    assert "inversion.iterations was 3 and is now 4" in launch.hpcq(*longer, cwd=folder, expect=2).stderr

@@ -53,9 +53,9 @@ def test_only_what_is_free_changes_and_stays_within_the_bounds(parameters):
 
 def test_mask_file_is_resampled_with_the_model(tmp_path):
     np.save(tmp_path / "mask.npy", MASK)
-    job = changed(JOB, model={"resample": 7.5}, inversion={"mask": tmp_path / "mask.npy", "iterations": 1})
+    job = changed(JOB, model={"resample": 5.0}, inversion={"mask": tmp_path / "mask.npy", "iterations": 1})
     found, (start, _) = hpcq.invert(job, data_for(job), output=tmp_path / "out.h5"), fields(job)
-    assert np.array_equal(found.vp[:, :5], start[:, :5]) and (found.vp[:, 5:] != start[:, 5:]).all()
+    assert np.array_equal(found.vp[:, :7], start[:, :7]) and (found.vp[:, 7:] != start[:, 7:]).all()
 
 
 def test_a_start_that_fits_is_left_alone(tmp_path):

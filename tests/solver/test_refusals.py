@@ -66,7 +66,7 @@ def test_subdomains_thinner_than_the_halo_are_refused(tmp_path):
 @pytest.mark.parametrize("vp", [2000.0, {"layers": [{"top": 0.0, "value": 2000.0}]}])
 def test_a_grid_too_large_for_memory_is_refused_before_it_is_read(vp):
     with pytest.raises(InputError, match=r"GB of memory.*more nodes"):
-        plan_of(JOB, model={"shape": [3_000_000, 3_000_000], "vp": vp})
+        plan_of(JOB, model={"shape": [900_000, 900_000], "vp": vp})
 
 
 def test_the_memory_refusal_counts_the_real_arrays(monkeypatch):
