@@ -5,6 +5,7 @@ strain must lose energy, so the same holds for the matrix of cᵢⱼ/Qᵢⱼ. Sh
 and are never negative, which leaves the block between normal components.
 """
 
+import logging
 from collections.abc import Mapping
 from itertools import combinations
 
@@ -16,6 +17,8 @@ from hpcq.equations.staggering import Pair, Real
 from hpcq.errors import InputError
 from hpcq.job.model_table import Q_FIELDS
 from hpcq.solver.grid import Patch
+
+log = logging.getLogger("hpcq")
 
 ROUNDING = 1e-6  # a singular matrix that was stored in float32 may be this far below singular
 
@@ -29,6 +32,15 @@ def check_passive(rock: Rock) -> None:
         possible = _semidefinite({pair: weighted(parts) for pair, parts in rock.normal.items()})
     _refuse(rock.patch, possible, "the stiffness is not positive definite", _stiffness_cure(names, ndim), q=False)
     losses = {pair: weighted(parts, rock.inverse_q) for pair, parts in rock.normal.items()}
+    # In a uniform solid, even under a free surface, every wave is one of plane strain or of pure shear.
+    if isotropic and rock.patch.model.is_uniform and not _semidefinite(losses).all():
+        plane = {pair: loss for pair, loss in losses.items() if 2 not in pair}
+        if _semidefinite(plane).all():
+            log.warning(
+                "model: q is above 0.75 (vp/vs)² qs, so the bulk modulus has a negative Q. No wave gains energy in "
+                "a uniform model, but any other would be refused; a lower q or a higher qs mends it"
+            )
+            return
     cure = (
         f"S waves may not lose more than P waves allow: q must be at most {'0.75 ' * (ndim == 3)}(vp/vs)² qs. "
         "Lower q or raise qs"

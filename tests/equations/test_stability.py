@@ -186,6 +186,17 @@ def test_a_cell_that_would_create_energy_is_refused(fields, ndim, cell, message)
         plan_of(with_cell(fields, shape, **cell))
 
 
+def test_a_uniform_solid_may_have_a_negative_bulk_q_up_to_the_limit_of_plane_strain(caplog):
+    job = job_of(ROCK | {"qs": 13.0}, (14,) * 3) | {"boundary": {"top": "free", "width": 0}}
+    with caplog.at_level(logging.WARNING, "hpcq"):
+        plan = plan_of(job, time={"duration": 4.0})
+    assert "negative Q" in caplog.text
+    first, _, last = pressures(plan, 4000)  # nothing but the rock absorbs
+    assert last < 1e-3 * first
+    with pytest.raises(InputError, match="create energy"):
+        plan_of(job, model={"qs": 12.5})
+
+
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
