@@ -111,6 +111,18 @@ def test_a_gradient_across_both_nodes(tmp_path, plain):
             assert here[name][()].any() and np.array_equal(there[name], here[name])
 
 
+@pytest.mark.parametrize("flags", [["--nodes=2"], ["--scheduler=slurm", "--workers=2"]], ids=["ranks", "workers"])
+def test_an_inversion(tmp_path, plain, flags):
+    settings = ["--set=model.q=60.0", "--set=inversion.iterations=2"]
+    arguments = ["invert", write_survey(tmp_path, 'interface = "eth0"'), "--observed", plain, *settings]
+    hpcq(*arguments, "--output=here.h5", "--threads=1", cwd=tmp_path)
+    finish(submit(*arguments, "--output=there.h5", *flags, cwd=tmp_path), tmp_path)
+    with h5py.File(tmp_path / "here.h5") as here, h5py.File(tmp_path / "there.h5") as there:
+        assert here["history/misfit"][0, 2] < here["history/misfit"][0, 0]
+        for name in ("history/misfit", "vp", "q", "pressure"):
+            assert np.array_equal(there[name], here[name])
+
+
 @pytest.mark.parametrize("example", sorted(path.name for path in EXAMPLES.iterdir()))
 def test_each_example_script(tmp_path, request, example):
     arguments = [*FIT, "--json"] if example == "fit.sbatch" else [write_survey(tmp_path)]
