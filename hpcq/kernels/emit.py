@@ -24,7 +24,7 @@ from hpcq.kernels.program import RUN, Program, Stage
 
 LANE = ir.IntType(32)
 INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-AHEAD = 256  # cells along z, for prefetching
+AHEAD = 256  # cells that are prefetched in 2D; in 3D it is one row
 
 _loaded: list[Any] = []  # keeps the code behind each address alive
 
@@ -129,7 +129,8 @@ class _StageEmitter:
         prefetch = cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0")
         for array, offset in leading.items():
             interleaved = len(self.table.program.members(array.kind)) if array.kind in MEMBER_DISTANCE else 1
-            pointer = b.gep(cursor.pointer(array, 0, offset), [INDEX(AHEAD * interleaved)])
+            ahead = self.table.stride(array, 1) if self.table.z_axis == 2 else INDEX(AHEAD * interleaved)
+            pointer = b.gep(cursor.pointer(array, 0, offset), [ahead])
             b.call(prefetch, [b.bitcast(pointer, cgutils.voidptr_t), LANE(0), LANE(2), LANE(1)])  # read, L2, data
 
     def _shifted(self, array: Array, offset: int, cursor: Cursor, vector: ir.VectorType) -> Any:

@@ -6,8 +6,9 @@ exchanges. Threads share the rest in the same way: first shrinking regions, then
 No cell is computed twice.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import groupby, pairwise, product
 from math import prod, sqrt
 
 import numpy as np
@@ -29,6 +30,12 @@ FEWEST_CELLS_PER_THREAD = 8_000  # below this, waking a thread costs more than i
 class Tiling:
     depth: int  # steps in a pass
     tile: tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class Task:
+    region: Index
+    needs: Sequence[int] = ()  # the earlier tasks of its list that must have ended
 
 
 def choose_tiling(shape: tuple[int, ...], skew: Index, bytes_per_cell: float) -> Tiling:
@@ -73,15 +80,20 @@ class Schedule:
                 for stage in range(self.stages)
             ]
         )
-        self.phases = self._phases()
+        self.tasks = self._tasks()
         self.rims = [self._rim(delay) for delay in self.work[:, 2:] if any(map(any, neighbours))]
 
-    def _phases(self) -> list[list[Index]]:
-        """Regions that can run side by side, in groups that must run one after another."""
-        phases: list[list[Index]] = [[], [], []]
-        for spans in product(*(self._spans(axis) for axis in range(3))):
-            phases[sum(start == stop for start, _, stop, _ in spans)].append(np.array(spans, np.int64))
-        return [phase for phase in phases if phase]
+    def _tasks(self) -> list[Task]:
+        """Those that need only the small pieces come before those that need a large one, which may be late."""
+        regions = sorted(product(*map(self._spans, range(3))), key=_phase)
+        tasks: list[Task] = []
+        placed: list[tuple[Span, ...]] = []
+        for _, phase in groupby(regions, key=_phase):
+            needs = {spans: [n for n, other in enumerate(placed) if all(map(_touch, other, spans))] for spans in phase}
+            for spans in sorted(needs, key=lambda spans: -min(needs[spans], default=0)):
+                tasks.append(Task(np.array(spans, np.int64), needs[spans]))
+                placed.append(spans)
+        return tasks
 
     def _spans(self, axis: int) -> list[Span]:
         cells, (before, after) = self.shape[axis], self.neighbours[axis]
@@ -92,7 +104,7 @@ class Schedule:
         # The outer edges shrink too, so that the second phase has work for every thread.
         return spans + [(0, 0, 0, 1)] * (not before) + [(cells, -1, cells, 0)] * (not after)
 
-    def _rim(self, delay: Index) -> list[Index]:
+    def _rim(self, delay: Index) -> list[Task]:
         """The fixed regions that a pass leaves out at this delay."""
         regions = []
         rest = [(0, cells) for cells in self.shape]
@@ -102,7 +114,7 @@ class Schedule:
             for span in (0, start), (stop, cells):
                 regions += self._split([*rest[:axis], span, *rest[axis + 1 :]])
             rest[axis] = (start, stop)
-        return regions
+        return list(map(Task, regions))
 
     def _split(self, box: list[tuple[int, int]]) -> list[Index]:
         region = np.array([(start, 0, stop, 0) for start, stop in box], np.int64)
@@ -115,6 +127,16 @@ class Schedule:
         return parts
 
 
+def _phase(spans: tuple[Span, ...]) -> int:
+    """Along how many axes a region grows from nothing."""
+    return sum(start == stop for start, _, stop, _ in spans)
+
+
+def _touch(earlier: Span, later: Span) -> bool:
+    """Whether they are the same, or the later one grows from an end of the earlier one."""
+    return earlier == later or (later[0] == later[2] and later[0] in (earlier[0], earlier[2]))
+
+
 def _cuts(cells: int, threads: int, thinnest: int) -> list[int]:
     """A large piece for each thread and, where there is room, small ones for those that finish early."""
     small = max(thinnest, cells // (8 * threads))
@@ -123,10 +145,13 @@ def _cuts(cells: int, threads: int, thinnest: int) -> list[int]:
 
 
 def _share(shape: tuple[int, ...], skew: Index, threads: int) -> tuple[int, int, int]:
-    """Pieces along x and y for as many of the threads as fit, as thick as they can be."""
+    """Pieces along x and y for as many of the threads as fit, as thick as they can be.
+
+    A cut along y costs less memory traffic, since the tiles meet there anyway.
+    """
 
     def room(pieces: tuple[int, int]) -> float:
         return min((shape[a] / (n * 2 * skew[a]) if skew[a] else 0 for a, n in enumerate(pieces) if n > 1), default=1)
 
     options = [(x, y) for x in range(threads, 0, -1) for y in range(1, threads // x + 1) if room((x, y)) >= 1]
-    return (*max(options, key=lambda pieces: (prod(pieces), room(pieces))), 1)
+    return (*max(options, key=lambda pieces: (prod(pieces), room(pieces), pieces[1])), 1)

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from math import prod
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from hpcq.kernels.emit import kernel_address
 from hpcq.kernels.storage import Storage, storage_bytes
 from hpcq.kernels.sweep import sweep_for
-from hpcq.kernels.tiling import Schedule, choose_tiling
+from hpcq.kernels.tiling import Schedule, Task, choose_tiling
 from hpcq.parallel.halo import exchange_of
 from hpcq.parallel.team import Team
 from hpcq.solver.acquisition import Receivers, Sources, Taps
@@ -54,8 +55,7 @@ class Stepper:
         work = schedule.work[: steps * schedule.stages]
         exchange = self._exchanges[(first - 1) % 2][-1]
         exchange.start()  # it travels while the inside is updated
-        for regions in schedule.phases:
-            self._side_by_side(regions, first, work, arguments)
+        self._side_by_side(schedule.tasks, first, work, arguments)
         if not self._subdomain.faces:
             return
         for item, (step, stage) in enumerate(work[:, :2].tolist()):
@@ -65,14 +65,20 @@ class Stepper:
                 exchange = self._exchanges[(first + step) % 2][stage]
                 exchange.start()
 
-    def _side_by_side(self, regions: list[NDArray], first: int, work: NDArray, arguments: tuple[Any, ...]) -> None:
-        queue = iter(regions)
+    def _side_by_side(self, tasks: list[Task], first: int, work: NDArray, arguments: tuple[Any, ...]) -> None:
+        ended = [Event() for _ in tasks]
+        queue = iter(list(zip(tasks, ended, strict=True)))
 
         def drain() -> None:
-            for region in queue:
-                self._sweep(region, self._schedule.tile, first, work, *arguments)
+            for task, end in queue:
+                try:
+                    for earlier in task.needs:
+                        ended[earlier].wait()
+                    self._sweep(task.region, self._schedule.tile, first, work, *arguments)
+                finally:
+                    end.set()
 
-        others = [self._pool.submit(drain) for _ in range(min(len(regions), self._schedule.threads) - 1)]
+        others = [self._pool.submit(drain) for _ in range(min(len(tasks), self._schedule.threads) - 1)]
         drain()
         for other in others:
             other.result()
