@@ -33,7 +33,10 @@ def main() -> None:
     far = [accuracy.far_apart(q, wavelengths) for q, wavelengths in zip(qs, (4, 12, 12), strict=True)]
     row("Exactly constant Q, 2D, after 4, 12 and 12 wavelengths", list(map(error, far, exact)))
     echoes = [boundary.echoes(20.0, q, 16) for q in qs]
-    row("A far larger model: the echo's peak over the wave's, near normal incidence", [echo[1:5].max() for echo in echoes])
+    row(
+        "A far larger model: the echo's peak over the wave's, near normal incidence",
+        [echo[1:5].max() for echo in echoes],
+    )
     row("The same, 10 cells below the layer and out to 200 cells of offset", [echo.max() for echo in echoes])
 
 
