@@ -25,6 +25,7 @@ logger = logging.getLogger("hpcq")
 
 ROLL_CALL = 1.0  # seconds between looks at which workers there are
 REPORT = 2.0  # seconds between a running shot's reports of its progress
+PATIENCE = 3.0  # seconds to wait for a finished shot's outcome before looking at signals again
 _stopped_runs: set[str] = set()  # in a worker's process
 
 
@@ -89,7 +90,7 @@ def run_on_workers(
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
     fractions: dict[int, float] = {}
     client.subscribe_topic(run, lambda event: fractions.update([event[1]]))
-    stopping, looked, idle = False, -math.inf, False
+    stopping, looked, idle, patience = False, -math.inf, False, PATIENCE
     try:
         while running or (waiting and not stopping):
             if not stopping and (signalled() or tally.fatal):
@@ -115,7 +116,12 @@ def run_on_workers(
             except queue.Empty:
                 tally.show(sum(fractions.get(shot, 0.0) for shot in running.values()))
                 continue
-            outcome = _outcome(future, running.pop(future))
+            outcome = _outcome(future, running[future], patience)
+            if outcome is None:
+                patience *= 2 if future.status == "finished" else 1  # a large result may just be slow to come
+                finished.put(future)
+                continue
+            del running[future]
             crashes[outcome.shot] += isinstance(outcome.error, Crash)
             retried = future.status == "error" or crashes[outcome.shot] >= ATTEMPTS  # by Dask, or by this loop
             if isinstance(outcome.error, Stopped | Crash) and not retried:
@@ -131,15 +137,17 @@ def run_on_workers(
                 client.run(_stop, run, on_error="ignore")
 
 
-def _outcome(future: Future, shot: int) -> Outcome:
-    """Fetching waits while Dask runs the task again, if its worker died between finishing and handing over."""
+def _outcome(future: Future, shot: int, patience: float) -> Outcome | None:
+    """None if it has not come in time. If its worker died before handing it over, Dask waits for another to redo it."""
     if future.status == "cancelled":
         raise HpcqError("the Dask cluster was shut down or restarted; run the same command again to resume")
     try:
-        return future.result()
+        return future.result(timeout=patience)
     except KilledWorker:
         return Outcome(shot, error=Crash("its worker died each time, which usually means too little memory"))
     except Exception as error:
+        if isinstance(error, TimeoutError) and future.status != "error":
+            return None
         raise HpcqError(
             f"a Dask worker could not take a shot ({type(error).__name__}: {error}); "
             "workers need the same Python and hpcq as this process, and the same files at the same paths"
