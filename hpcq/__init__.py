@@ -12,8 +12,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "run": "hpcq.api",
     "check": "hpcq.api",
-    "Result": "hpcq.io.result",
-    "load": "hpcq.io.result",
+    "Result": "hpcq.results.result",
+    "load": "hpcq.results.result",
     "analytic": "hpcq.exact.traces",
     "fit": "hpcq.fitting.api",
     "gradient": "hpcq.inverse.api",

@@ -12,10 +12,10 @@ from pathlib import Path
 import psutil
 
 import hpcq
+from hpcq.cluster.slurm_commands import choose_plugin, slurm_version, srun_plugins
 from hpcq.errors import InputError
 from hpcq.parallel.cores import default_threads
 from hpcq.parallel.mpi_library import MpiLibrary, find_mpi
-from hpcq.parallel.slurm_commands import choose_plugin, slurm_version, srun_plugins
 from hpcq.parallel.team import ALONE
 from hpcq.parallel.world import find_mpiexec
 
@@ -51,13 +51,13 @@ def examine() -> list[Finding]:
 
 
 def _processor() -> Finding:
-    from hpcq.kernels.machine import target, vector_bytes
+    from hpcq.compiler.machine import target, vector_bytes
 
     return Finding("Processor", f"{target()[1]}, {8 * vector_bytes()}-bit vectors, {default_threads(ALONE)} cores")
 
 
 def _cache() -> Finding:
-    from hpcq.kernels.cache import cache_folder
+    from hpcq.compiler.cache import cache_folder
 
     folder = cache_folder()
     try:

@@ -15,6 +15,10 @@ class InputError(HpcqError, ValueError):
     exit_code = 2
 
 
+class NewerFormat(InputError):
+    """A stored file that only a later hpcq understands."""
+
+
 class Stopped(HpcqError):
     """The work stopped cleanly; the same command resumes it."""
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from surveys import Survey
 
 settings.register_profile("hpcq", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("hpcq")
@@ -16,3 +17,10 @@ def test_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs the published data: set HPCQ_TEST_DATA to its folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def survey(tmp_path):
+    folder = tmp_path / "my données"
+    folder.mkdir()
+    return Survey(folder)

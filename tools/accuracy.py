@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
-sys.path[:0] = [str(TESTS), str(TESTS / "solver")]
+sys.path[:0] = [str(TESTS / "support"), str(TESTS / "solver")]
 reference, accuracy, boundary = map(import_module, ("reference", "test_accuracy", "test_boundary"))
 
 

@@ -62,7 +62,8 @@ def _arguments(thing: Any) -> list[dict[str, Any]] | None:
     if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
         return None
     return [
-        {"name": each.name, "kind": each.kind.name} | ({} if each.default is each.empty else {"default": repr(each.default)})
+        {"name": each.name, "kind": each.kind.name}
+        | ({} if each.default is each.empty else {"default": repr(each.default)})
         for each in inspect.signature(thing).parameters.values()
     ]
 
@@ -159,7 +160,7 @@ def _write(name: str, job: dict[str, Any]) -> str:
 
 
 def store_files() -> None:
-    shot = import_module("hpcq.solver.shot")
+    shot: Any = import_module("hpcq.solver.shot")
     shot.STEPS_PER_ADVANCE = 48  # stop while the waves are in the model
     _keep("weights", hpcq.fit((2.0, 60.0), 3, cost="paper", output="weights.h5"), "tau_sigma", "delta_tau")
     _keep("fit", hpcq.fit(**FIT), "tau_sigma", "delta_tau", "cost")
@@ -168,7 +169,7 @@ def store_files() -> None:
 
     np.save("vp.npy", np.random.default_rng(0).uniform(2000, 2300, (24, 20)).astype("f4"))
     tables = {"attenuation": {"weights": "weights.h5", "tolerance": 0.2}, "output": {"snapshot_interval": 0.2}}
-    finished = hpcq.run(_write("finished", _job({"vp": "vp.npy", "q": 40.0}, **tables)), output="finished.h5")
+    finished = hpcq.run(_write("finished", _job({"vp": "vp.npy", "q": 40.0}) | tables), output="finished.h5")
     _keep("finished", finished, "pressure", "snapshots", "time", "receiver_position", "source_position")
 
     for name, job in stopped_jobs().items():

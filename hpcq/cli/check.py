@@ -10,10 +10,10 @@ def command(
 ) -> None:
     """Validate a job and print its plan, without running it."""
     from hpcq.job.load import load_job
-    from hpcq.job.plan import make_plan
-    from hpcq.job.summary import describe, summarize
     from hpcq.parallel.failure import guarded
     from hpcq.parallel.world import join_world
+    from hpcq.plan.plan import make_plan
+    from hpcq.plan.summary import describe, summarize
 
     with guarded(join_world()) as world:
         ranks = ranks_per_shot or world.size

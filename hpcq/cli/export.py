@@ -27,6 +27,6 @@ def command(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace OUT if it holds something else.")] = False,
 ) -> None:
     """Write a result's traces as SEG-Y or SU, with their geometry in the headers."""
-    from hpcq.io.export import export
+    from hpcq.results.export import export
 
     export(result, output, component=component, shots=shots, endian=endian, overwrite=overwrite)

@@ -1,35 +1,17 @@
 """`hpcq gradient`."""
 
-from hpcq.cli.inverse import run_inverse
-from hpcq.cli.options import (
-    JobFile,
-    ObservedFile,
-    Output,
-    Overrides,
-    Overwrite,
-    Plot,
-    RanksPerShot,
-    Scheduler,
-    Threads,
-    Workers,
-)
+from hpcq.cli.options import JobFile, ObservedFile
+from hpcq.cli.running import Flags, running, with_flags
 
 
-def command(
-    job: JobFile,
-    observed: ObservedFile,
-    output: Output = None,
-    overwrite: Overwrite = False,
-    threads: Threads = None,
-    ranks_per_shot: RanksPerShot = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    overrides: Overrides = None,
-    plot: Plot = False,
-) -> None:
+@with_flags
+def command(job: JobFile, observed: ObservedFile, flags: Flags) -> None:
     """Compute the misfit against observed data, and its gradient with respect to vp and 1/Q.
 
     It runs wherever `hpcq run` does. Running it again resumes from the shots that are summed.
     """
-    resources = (threads, ranks_per_shot, workers, scheduler)
-    run_inverse("gradient", job, overrides or (), observed, output, overwrite, resources, plot)
+    with running(job, flags) as (loaded, path, resources, world):
+        from hpcq.inverse.gradient import gradient_to_file
+        from hpcq.inverse.planning import gradient_plan
+
+        gradient_to_file(gradient_plan(loaded, world), observed, path, resources, world, flags.overwrite)

@@ -1,35 +1,17 @@
 """`hpcq invert`."""
 
-from hpcq.cli.inverse import run_inverse
-from hpcq.cli.options import (
-    JobFile,
-    ObservedFile,
-    Output,
-    Overrides,
-    Overwrite,
-    Plot,
-    RanksPerShot,
-    Scheduler,
-    Threads,
-    Workers,
-)
+from hpcq.cli.options import JobFile, ObservedFile
+from hpcq.cli.running import Flags, running, with_flags
 
 
-def command(
-    job: JobFile,
-    observed: ObservedFile,
-    output: Output = None,
-    overwrite: Overwrite = False,
-    threads: Threads = None,
-    ranks_per_shot: RanksPerShot = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    overrides: Overrides = None,
-    plot: Plot = False,
-) -> None:
+@with_flags
+def command(job: JobFile, observed: ObservedFile, flags: Flags) -> None:
     """Fit vp and Q to observed data, starting from the job's model, as its [inversion] table says.
 
     It runs wherever `hpcq run` does. Every iteration is stored, and running it again resumes.
     """
-    resources = (threads, ranks_per_shot, workers, scheduler)
-    run_inverse("invert", job, overrides or (), observed, output, overwrite, resources, plot)
+    with running(job, flags) as (loaded, path, resources, world):
+        from hpcq.inverse.inversion import invert_survey
+        from hpcq.inverse.planning import bounded_plan
+
+        invert_survey(*bounded_plan(loaded, world), observed, path, resources, world, flags.overwrite)

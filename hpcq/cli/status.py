@@ -14,8 +14,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Show which shots of a result are done, running, failed or waiting."""
-    from hpcq.survey.ledger import result_path
-    from hpcq.survey.status import describe_status, survey_status
+    from hpcq.results.ledger import result_path
+    from hpcq.results.status import describe_status, survey_status
 
     if file.suffix == ".toml":
         from hpcq.job.load import load_job

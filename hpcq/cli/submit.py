@@ -15,9 +15,9 @@ from hpcq.cli.options import Output, Overrides, Overwrite, RanksPerShot, Schedul
 from hpcq.errors import InputError
 
 if TYPE_CHECKING:
-    from hpcq.job.plan import Plan
     from hpcq.job.schema import Job
     from hpcq.job.slurm import SlurmTable
+    from hpcq.plan.plan import Plan
 
 CONTEXT_SETTINGS = {"ignore_unknown_options": True}  # they belong to the command that is submitted
 _SUBMITTED = ("run", "gradient", "invert", "fit")
@@ -47,12 +47,12 @@ def command(
     Flags replace the keys of the job's [slurm] table; any others go to the command that is submitted, which is `run`
     unless the first word names another. Before its wall time, the job checkpoints and queues again.
     """
+    from hpcq.cli.submission import Work, check_ranks, describe, make_batch
+    from hpcq.cluster.slurm_commands import require_slurm, sbatch
     from hpcq.inverse.observed import open_observed
     from hpcq.job.load import load_job
-    from hpcq.job.plan import make_plan
-    from hpcq.parallel.slurm_commands import require_slurm, sbatch
-    from hpcq.parallel.slurm_submission import Work, check_ranks, describe, make_batch
-    from hpcq.survey.ledger import prepare_result, result_path
+    from hpcq.plan.plan import make_plan
+    from hpcq.results.ledger import prepare_result, result_path
 
     keys = {"partition": partition, "account": account, "time": time, "nodes": nodes, "ranks_per_node": ranks_per_node}
     keys |= {"threads": threads, "ranks_per_shot": ranks_per_shot, "memory": memory, "array": array}
@@ -109,7 +109,7 @@ def _parse(name: str, arguments: list[str]) -> dict[str, Any]:
 
 
 def _check_survey(given: dict[str, Any], plan: "Plan") -> None:
-    from hpcq.survey.selection import parse_shots
+    from hpcq.results.selection import parse_shots
 
     if given.get("shots") is not None:
         if plan.job.slurm.array:

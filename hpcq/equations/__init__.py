@@ -1,1 +1,1 @@
-"""The wave equations as the solver sees them: their coefficients, sources, receivers and stability limits."""
+"""The wave equations, a folder each: the kernel that steps it, beside its coefficients, sources and receivers."""

@@ -2,15 +2,15 @@
 
 import logging
 
-from hpcq.equations.acoustic import Acoustic
-from hpcq.equations.anisotropic import AnisotropicAcoustic, AnisotropicElastic
-from hpcq.equations.base import Equation
-from hpcq.equations.density import VariableDensity
-from hpcq.equations.elastic import Elastic
-from hpcq.equations.rock import THOMSEN, TSVANKIN, is_orthorhombic
-from hpcq.equations.staggering import WATER_DENSITY
+from hpcq.equations.acoustic.equation import Acoustic
+from hpcq.equations.anisotropic.equation import AnisotropicAcoustic, AnisotropicElastic
+from hpcq.equations.density.equation import VariableDensity
+from hpcq.equations.elastic.equation import Elastic
+from hpcq.equations.elastic.rock import THOMSEN, TSVANKIN, is_orthorhombic
+from hpcq.equations.shared.base import Equation
+from hpcq.equations.shared.staggering import WATER_DENSITY
 from hpcq.errors import InputError
-from hpcq.job.model import Model
+from hpcq.inputs.model import Model
 from hpcq.job.model_table import STIFFNESSES
 from hpcq.job.schema import Job
 

@@ -16,7 +16,7 @@ from scipy.special import hankel1
 
 from hpcq.attenuation.calibration import Values
 from hpcq.attenuation.rheology import Complex
-from hpcq.equations.elastic import moment_pairs, velocity_components
+from hpcq.equations.elastic.equation import moment_pairs, velocity_components
 from hpcq.job.survey_tables import SourceTable
 
 

@@ -13,7 +13,7 @@ from hpcq.job.schema import AttenuationTable
 
 if TYPE_CHECKING:
     from hpcq.attenuation.q_model import QModel
-    from hpcq.job.plan import Plan
+    from hpcq.plan.plan import Plan
 
 RHEOLOGIES = ("kjartansson", "kolsky", "tau-method")
 LONGEST_CUT = 5.0  # times the record's length; the synthesis loses that many e-folds of precision

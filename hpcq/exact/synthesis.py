@@ -21,7 +21,7 @@ from hpcq.attenuation.calibration import Values
 from hpcq.attenuation.rheology import Complex
 
 if TYPE_CHECKING:
-    from hpcq.job.wavelet import Wavelet
+    from hpcq.inputs.wavelet import Wavelet
 
 PERIODS = 4  # the period, in record lengths; the record is amplified by at most WRAPPED^(−1/PERIODS)
 WRAPPED = 1e-8  # what is left of a wave that arrives one period late

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from hpcq.attenuation.rheology import Complex
-from hpcq.equations.staggering import WATER_DENSITY
+from hpcq.disk.storage import check_output
+from hpcq.equations.shared.staggering import WATER_DENSITY
 from hpcq.errors import InputError
 from hpcq.exact.acoustic import AcousticSpace
 from hpcq.exact.elastic import ElasticSpace
 from hpcq.exact.medium import branch_point, check_rheology, constants, modulus
 from hpcq.exact.synthesis import Synthesis
-from hpcq.io.result import Result, save_traces
-from hpcq.io.storage import check_output
 from hpcq.job.load import load_job
-from hpcq.job.plan import Plan, make_plan
 from hpcq.job.schema import Job
+from hpcq.plan.plan import Plan, make_plan
 from hpcq.progress import Progress
+from hpcq.results.result import Result, save_traces
 
 BLOCK_VALUES = 2**20  # complex values that are worked on at once
 ON_SOURCE = 1e-6  # of a cell

@@ -4,8 +4,8 @@ import logging
 import os
 from pathlib import Path
 
+from hpcq.disk.skeleton import replacing
 from hpcq.errors import InputError
-from hpcq.io.skeleton import replacing
 
 log = logging.getLogger("hpcq")
 

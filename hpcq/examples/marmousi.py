@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hpcq.disk.skeleton import replacing
+from hpcq.disk.storage import writing
 from hpcq.errors import HpcqError, InputError
 from hpcq.examples.jobs import jobs_folder, make_folder
-from hpcq.io.files import file_size
-from hpcq.io.skeleton import replacing
-from hpcq.io.storage import writing
+from hpcq.formats.files import file_size
 
 if TYPE_CHECKING:
     from hpcq.job.schema import Job

@@ -13,12 +13,12 @@ import numpy as np
 
 from hpcq.attenuation.calibration import Values
 from hpcq.attenuation.weights import Band, Weights, checked_band
+from hpcq.disk.locks import Lock
+from hpcq.disk.storage import check_output, writing
 from hpcq.errors import InputError
 from hpcq.fitting.cost import Problem
 from hpcq.fitting.local import local_fit, polish
 from hpcq.fitting.store import Fit, Request, resume, save
-from hpcq.io.locks import Lock
-from hpcq.io.storage import check_output, writing
 
 log = logging.getLogger("hpcq")
 

@@ -58,7 +58,7 @@ def _here(request: Request, batches: list[range]) -> Generator[tuple[range, Valu
 def _on_dask(
     request: Request, batches: list[range], workers: int | None, scheduler: str | None
 ) -> Generator[tuple[range, Values], None, None]:
-    from hpcq.parallel.pool import dask_client
+    from hpcq.cluster.client import dask_client
 
     with dask_client(workers, scheduler) as client:
         arrived: SimpleQueue = SimpleQueue()

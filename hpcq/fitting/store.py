@@ -20,12 +20,11 @@ import numpy as np
 import hpcq
 from hpcq.attenuation.calibration import Values
 from hpcq.attenuation.weights import Weights
-from hpcq.errors import InputError
+from hpcq.disk.skeleton import replacing
+from hpcq.disk.storage import open_hdf5, writing
+from hpcq.errors import InputError, NewerFormat
 from hpcq.fitting.cost import Problem
-from hpcq.io.files import file_size
-from hpcq.io.result import NewerFormat
-from hpcq.io.skeleton import replacing
-from hpcq.io.storage import open_hdf5, writing
+from hpcq.formats.files import file_size
 
 FORMAT_VERSION = 1
 

@@ -6,12 +6,12 @@ from math import frexp
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcq.compiler.cell import Array
+from hpcq.inverse.adjoint_kernel import DRIVEN, SUMS, adjoint_program
 from hpcq.inverse.planning import kernel_of
-from hpcq.kernels.adjoint import DRIVEN, SUMS, adjoint_program
-from hpcq.kernels.cell import Array
+from hpcq.scheme.grid import Grid
 from hpcq.solver.acquisition import Sources
 from hpcq.solver.coefficients import make_storage
-from hpcq.solver.grid import Grid
 from hpcq.solver.shot import Simulation
 from hpcq.solver.stepper import Stepper
 

@@ -1,91 +1,64 @@
 """`hpcq.gradient`, `hpcq.invert` and `hpcq.Misfit`."""
 
 import math
-import os
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcq.api import JobSource
 from hpcq.errors import InputError
+from hpcq.formats.stored import by
 from hpcq.inverse.gradient import gradient_to_file, introduce, load_gradient, prepared
 from hpcq.inverse.inversion import Inversion, invert_survey, load_inversion
 from hpcq.inverse.misfit import UNFILTERED, Band, ShotGradient
 from hpcq.inverse.observed import ObservedSource
 from hpcq.inverse.planning import bounded_plan, gradient_plan
 from hpcq.inverse.summation import Gradient, sum_shots
-from hpcq.io.stored import by
 from hpcq.job.load import load_job
-from hpcq.parallel.failure import guarded
 from hpcq.parallel.signals import catching_signals
-from hpcq.parallel.team import ALONE, Team
-from hpcq.parallel.world import join_world
-from hpcq.survey.ledger import result_path
-from hpcq.survey.runner import Resources, Runner
+from hpcq.parallel.team import Team
+from hpcq.results.ledger import result_path
+from hpcq.survey.arguments import JobSource, Options, Placement, placed, spelled_out
+from hpcq.survey.runner import Runner
 
 
-def gradient(
-    job: JobSource,
-    observed: ObservedSource,
-    *,
-    output: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
-    threads: int | None = None,
-    ranks_per_shot: int | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    comm: Any = None,
-) -> Gradient:
+@spelled_out
+def gradient(job: JobSource, observed: ObservedSource, **options: Unpack[Options]) -> Gradient:
     """The `misfit` of the job's model, and its derivatives `vp` and `inverse_q` as arrays of the model's shape.
 
-    `observed` is a result file, a SEG-Y or SU file, a `Result`, or an array on axes (trace, time). The other arguments
-    are those of `run`. For many models of one job, `Misfit` is quicker and keeps the numerical choices fixed.
+    `observed` is a result file, a SEG-Y or SU file, a `Result`, or an array on axes (trace, time). For many models
+    of one job, `Misfit` is quicker and keeps the numerical choices fixed.
     """
-    resources = Resources(threads, ranks_per_shot, workers, scheduler)
-    with _ranks(comm) as world:
-        resources.check(world)
+    with placed(options) as (resources, world):
         plan = gradient_plan(load_job(job), world)
-        if output is None:
+        if (output := options.get("output")) is None:
             with prepared(plan, observed, resources, world) as (data, runner):
                 introduce(plan, runner, "computing the gradient")
                 return _on_all_ranks(ShotGradient(plan, data), runner, world)
         path = result_path(plan.job, output)
         with catching_signals():
-            gradient_to_file(plan, observed, path, resources, world, overwrite)
+            gradient_to_file(plan, observed, path, resources, world, options.get("overwrite", False))
         return load_gradient(path)
 
 
-def invert(
-    job: JobSource,
-    observed: ObservedSource,
-    *,
-    output: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
-    threads: int | None = None,
-    ranks_per_shot: int | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    comm: Any = None,
-) -> Inversion:
-    """Fit the job's model to the data as its `[inversion]` table says. The arguments are those of `gradient`.
+@spelled_out
+def invert(job: JobSource, observed: ObservedSource, **options: Unpack[Options]) -> Inversion:
+    """Fit the job's model to the data as its `[inversion]` table says. `observed` is as for `gradient`.
 
     Returns the final `vp` and `inverse_q`, and the `misfit` by band and iteration. With `output`, every iteration is
     stored, and an interrupted inversion resumes.
     """
-    resources = Resources(threads, ranks_per_shot, workers, scheduler)
-    with _ranks(comm) as world:
-        resources.check(world)
+    with placed(options) as (resources, world):
         plan, bounds = bounded_plan(load_job(job), world)
-        if output is None:
+        if (output := options.get("output")) is None:
             outcome = world.broadcast(invert_survey(plan, bounds, observed, None, resources, world))
             assert outcome
             return outcome
         path = result_path(plan.job, output)
         with catching_signals():
-            invert_survey(plan, bounds, observed, path, resources, world, overwrite)
+            invert_survey(plan, bounds, observed, path, resources, world, options.get("overwrite", False))
         return load_inversion(path)
 
 
@@ -99,21 +72,10 @@ class Misfit:
     smooth. Workers stay until the block ends or `close` is called. The arguments are those of `gradient`.
     """
 
-    def __init__(
-        self,
-        job: JobSource,
-        observed: ObservedSource,
-        *,
-        threads: int | None = None,
-        ranks_per_shot: int | None = None,
-        workers: int | None = None,
-        scheduler: str | None = None,
-        comm: Any = None,
-    ) -> None:
-        resources = Resources(threads, ranks_per_shot, workers, scheduler)
+    @spelled_out
+    def __init__(self, job: JobSource, observed: ObservedSource, **placement: Unpack[Placement]) -> None:
         with ExitStack() as stack:
-            self._world = stack.enter_context(_ranks(comm))
-            resources.check(self._world)
+            resources, self._world = stack.enter_context(placed(placement))
             self._plan, _ = bounded_plan(load_job(job), self._world)
             self._observed, self._runner = stack.enter_context(prepared(self._plan, observed, resources, self._world))
             self._stack: ExitStack | None = stack.pop_all()
@@ -154,10 +116,6 @@ class Misfit:
         if stack := self._stack:
             self._stack = None
             stack.__exit__(*failure)
-
-
-def _ranks(comm: Any) -> AbstractContextManager[Team]:
-    return guarded(join_world() if comm is None else Team(comm) if comm.size > 1 else ALONE)
 
 
 def _on_all_ranks(work: ShotGradient, runner: Runner, world: Team) -> Gradient:

@@ -5,16 +5,16 @@ from math import prod
 
 import numpy as np
 
+from hpcq.compiler.storage import storage_bytes
 from hpcq.errors import InputError
+from hpcq.inverse.adjoint_kernel import adjoint_program
 from hpcq.inverse.planning import kernel_of
 from hpcq.inverse.reversal import Reversal
-from hpcq.job.plan import Plan
-from hpcq.kernels.adjoint import adjoint_program
-from hpcq.kernels.storage import storage_bytes
-from hpcq.solver.fit import PROCESS_BYTES, decomposition_of, grids_of
-from hpcq.solver.grid import Grid
+from hpcq.plan.plan import Plan
+from hpcq.plan.sizing import PROCESS_BYTES, decomposition_of, grids_of
+from hpcq.scheme.grid import Grid
+from hpcq.scheme.subdomain import Subdomain
 from hpcq.solver.points import Interpolator
-from hpcq.solver.subdomain import Subdomain
 
 DEFAULT_BYTES = 2e9
 DEFAULT_CHECKPOINTS = 12  # that the default has room for on any grid

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcq.disk.blocks import Block
+from hpcq.disk.skeleton import Variable, scale
+from hpcq.formats.stored import InMemory, whole
 from hpcq.inverse.observed import Observed
-from hpcq.io.blocks import Block
-from hpcq.io.layout import model_axes
-from hpcq.io.skeleton import Variable, scale
-from hpcq.io.stored import InMemory, whole
-from hpcq.job.plan import Plan
 from hpcq.parallel.team import ALONE
-from hpcq.survey.ledger import Ledger
+from hpcq.plan.plan import Plan
+from hpcq.results.layout import model_axes
+from hpcq.results.ledger import Ledger
 from hpcq.survey.opening import Contents
 
 DATASETS = {"vp": "vp", "q": "inverse_q"}  # of each parameter

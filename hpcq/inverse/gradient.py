@@ -15,12 +15,12 @@ from hpcq.inverse.misfit import ShotGradient
 from hpcq.inverse.observed import Observed, ObservedSource, open_observed
 from hpcq.inverse.state import State
 from hpcq.inverse.summation import Gradient, sum_shots
-from hpcq.io.result import open_result
-from hpcq.job.memory import check_memory
-from hpcq.job.plan import Plan
 from hpcq.parallel.team import Team
+from hpcq.plan.memory import check_memory
+from hpcq.plan.plan import Plan
+from hpcq.plan.sizing import grids_of
 from hpcq.progress import duration
-from hpcq.solver.fit import grids_of
+from hpcq.results.result import open_result
 from hpcq.survey.opening import claimed
 from hpcq.survey.runner import Resources, Runner
 

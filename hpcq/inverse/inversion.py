@@ -9,8 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcq.equations.base import Ranges
+from hpcq.disk.storage import writing
+from hpcq.equations.shared.base import Ranges
 from hpcq.errors import HpcqError, Stopped
+from hpcq.formats.binary import open_npy
+from hpcq.inputs.model import Field
 from hpcq.inverse.adjoint import Real
 from hpcq.inverse.descent import Descent, Evaluation, Position
 from hpcq.inverse.files import DATASETS, inversion_contents, write_arrays
@@ -21,13 +24,10 @@ from hpcq.inverse.planning import check_bands, describe_bounds
 from hpcq.inverse.state import State
 from hpcq.inverse.summation import sum_shots
 from hpcq.inverse.unknowns import Unknowns
-from hpcq.io.binary import open_npy
-from hpcq.io.result import open_result
-from hpcq.io.storage import writing
-from hpcq.job.model import Field
-from hpcq.job.plan import Plan
 from hpcq.parallel.team import Team
+from hpcq.plan.plan import Plan
 from hpcq.progress import duration
+from hpcq.results.result import open_result
 from hpcq.survey.opening import claimed
 from hpcq.survey.runner import Resources, Runner
 from hpcq.survey.shot import RecordShot

@@ -8,19 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcq.disk.blocks import Block
 from hpcq.errors import HpcqError, Stopped
+from hpcq.formats.stored import Window
 from hpcq.inverse.adjoint import Adjoint, Real
 from hpcq.inverse.budget import Budget
 from hpcq.inverse.observed import Observed
 from hpcq.inverse.replay import Replay
-from hpcq.io.blocks import Block
-from hpcq.io.provenance import Inputs
-from hpcq.io.stored import Window
-from hpcq.job.plan import Plan
-from hpcq.solver.dispersion import to_record
+from hpcq.plan.plan import Plan
+from hpcq.results.ledger import Ledger
+from hpcq.results.provenance import Inputs
+from hpcq.scheme.dispersion import to_record
 from hpcq.solver.shot import Simulation
 from hpcq.survey.crew import Crew
-from hpcq.survey.ledger import Ledger
 
 Band = tuple[float, float]
 UNFILTERED = (0.0, math.inf)

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcq.errors import InputError
-from hpcq.io.files import about
-from hpcq.io.formats import file_format
-from hpcq.io.geometry import trace_geometry
-from hpcq.io.result import Result, open_result
-from hpcq.io.segy import TraceFile, open_traces
-from hpcq.io.stored import InMemory, by
-from hpcq.job.plan import Plan
-from hpcq.survey.selection import name_shots
+from hpcq.formats.detect import file_format
+from hpcq.formats.files import about
+from hpcq.formats.geometry import trace_geometry
+from hpcq.formats.segy import TraceFile, open_traces
+from hpcq.formats.stored import InMemory, by
+from hpcq.plan.plan import Plan
+from hpcq.results.result import Result, open_result
+from hpcq.results.selection import name_shots
 
 ObservedSource = str | os.PathLike[str] | Result | np.ndarray
 Index = NDArray[np.int64]

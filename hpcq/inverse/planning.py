@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcq.equations.acoustic import Acoustic
-from hpcq.equations.base import Ranges
+from hpcq.equations.acoustic.equation import Acoustic
+from hpcq.equations.acoustic.kernel import AcousticKernel
+from hpcq.equations.shared.base import Ranges
 from hpcq.errors import InputError
-from hpcq.job.memory import check_memory
-from hpcq.job.model import Model, open_model
-from hpcq.job.plan import Plan, plan_for_model
-from hpcq.job.scan import scan_model
+from hpcq.inputs.model import Model, open_model
+from hpcq.inputs.scan import scan_model
 from hpcq.job.schema import Job
-from hpcq.kernels.acoustic import AcousticKernel
 from hpcq.parallel.team import Team
+from hpcq.plan.memory import check_memory
+from hpcq.plan.plan import Plan, plan_for_model
 
 FIELDS = {"vp", "q", "rho"}  # of the equations that have an adjoint
 SLIGHT_LOSS = 1e-12  # a lossless model has a gradient in 1/Q too, and needs memory variables for it

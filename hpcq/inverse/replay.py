@@ -7,10 +7,10 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcq.compiler.storage import aligned_zeros
+from hpcq.inverse.adjoint_kernel import recording_program
 from hpcq.inverse.planning import kernel_of
 from hpcq.inverse.reversal import Reversal
-from hpcq.kernels.adjoint import recording_program
-from hpcq.kernels.storage import aligned_zeros
 from hpcq.solver.shot import Simulation
 from hpcq.solver.stepper import Stepper
 

@@ -15,11 +15,11 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from hpcq.io.provenance import FORMAT_VERSION
-from hpcq.io.result import NewerFormat
-from hpcq.io.skeleton import replacing
-from hpcq.io.storage import writing
-from hpcq.survey.ledger import Ledger, state_folder
+from hpcq.disk.skeleton import replacing
+from hpcq.disk.storage import writing
+from hpcq.errors import NewerFormat
+from hpcq.results.ledger import Ledger, state_folder
+from hpcq.results.provenance import FORMAT_VERSION
 
 log = logging.getLogger("hpcq")
 

@@ -8,13 +8,13 @@ from typing import IO
 
 import numpy as np
 
+from hpcq.formats.stored import whole
 from hpcq.inverse.adjoint import Real
 from hpcq.inverse.files import write_arrays
 from hpcq.inverse.misfit import Share, ShotGradient
 from hpcq.inverse.state import State
-from hpcq.io.stored import whole
-from hpcq.job.plan import Plan
 from hpcq.parallel.team import Team
+from hpcq.plan.plan import Plan
 from hpcq.survey.crew import Outcome
 from hpcq.survey.runner import Runner
 

@@ -12,16 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from hpcq.equations.base import Ranges
+from hpcq.equations.shared.base import Ranges
 from hpcq.errors import InputError
+from hpcq.formats.stored import whole
+from hpcq.inputs.model import open_model
+from hpcq.inputs.model_files import per_axis
 from hpcq.inverse.adjoint import Real
 from hpcq.inverse.planning import describe_bounds
 from hpcq.inverse.summation import Gradient
-from hpcq.io.stored import whole
-from hpcq.job.model import open_model
-from hpcq.job.model_files import per_axis
 from hpcq.job.model_table import ModelTable
-from hpcq.job.plan import Plan
+from hpcq.plan.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""The job: its schema, its inputs, and the plan derived from them."""
+"""The job: its schema, and the messages about it."""

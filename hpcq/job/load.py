@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from hpcq.errors import InputError
-from hpcq.io.text import read_text
+from hpcq.formats.text import read_text
 from hpcq.job.messages import explain, explain_toml
 from hpcq.job.model_table import GRID_KEYS, ModelTable
 from hpcq.job.schema import FORMAT_VERSION, Job

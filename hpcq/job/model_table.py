@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 from pydantic_core import PydanticCustomError
 
-from hpcq.io.numerals import is_number
+from hpcq.formats.numerals import is_number
 from hpcq.job.table import Counts, Flag, JobPath, Lengths, Number, Point, Table, expecting
 
 VOIGT = ("11", "12", "13", "22", "23", "33", "44", "55", "66")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, model_validator
 
-from hpcq.io.formats import data_files
+from hpcq.formats.detect import data_files
 from hpcq.job.inversion import InversionTable
 from hpcq.job.model_table import ModelTable
 from hpcq.job.slurm import SlurmTable

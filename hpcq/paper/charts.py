@@ -7,36 +7,29 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpcq.attenuation.calibration import Values
-from hpcq.io.skeleton import replacing
-from hpcq.io.storage import writing
+from hpcq.disk.skeleton import replacing
+from hpcq.disk.storage import writing
+from hpcq.plots.style import COLOURS, chart, save, styled
 
 PAGE_WIDTH = 7.0  # inches: two columns of a journal
-_PRINT: Any = {
-    "font.size": 8,
-    "axes.titlesize": 8,
-    "axes.titlelocation": "left",
-    "axes.linewidth": 0.6,
-    "axes.formatter.useoffset": False,
-    "legend.frameon": False,
-    "pdf.fonttype": 42,
-}
-# The colours are Okabe and Ito's, which survive colour blindness; the dashes survive grey print.
+PRINT_DPI = 300
+_BLUE, _RED, _GREEN, _PURPLE, _ORANGE, _SKY, _BLACK, _GREY = COLOURS
+# The dashes survive grey print.
 _LINES = {
-    "kjartansson": ("Kjartansson", "#000000", "-", 1.6),
-    "kolsky": ("Kolsky", "#999999", "-", 1.6),
-    "acoustic": ("Lossless", "#000000", "-", 0.9),
-    "first": ("First order", "#D55E00", (0, (4, 2)), 1.1),
-    "second": ("Second order", "#56B4E9", (0, (2.5, 2.5)), 1.1),
-    "third": ("Third order", "#E69F00", (0, (1, 2)), 1.3),
-    "tau_method": ("τ-method", "#009E73", (0, (5, 1.5, 1, 1.5)), 0.9),
-    "acausal": ("Acausal", "#CC79A7", "-", 0.9),
-    "ricker": ("_", "#000000", "-", 1.0),
+    "kjartansson": ("Kjartansson", _BLACK, "-", 1.6),
+    "kolsky": ("Kolsky", _GREY, "-", 1.6),
+    "acoustic": ("Lossless", _BLACK, "-", 0.9),
+    "first": ("First order", _RED, (0, (4, 2)), 1.1),
+    "second": ("Second order", _SKY, (0, (2.5, 2.5)), 1.1),
+    "third": ("Third order", _ORANGE, (0, (1, 2)), 1.3),
+    "tau_method": ("τ-method", _GREEN, (0, (5, 1.5, 1, 1.5)), 0.9),
+    "acausal": ("Acausal", _PURPLE, "-", 0.9),
+    "ricker": ("_", _BLACK, "-", 1.0),
 }
 TITLES = {name: line[0] for name, line in _LINES.items()}
 
@@ -73,8 +66,7 @@ class Panel:
             if self.busy:  # two dashed lines on top of each other would not read as either
                 dashes, width = dashes if name == "second" else "-", 0.8 * width
             axes.plot(self.x / self.x_axis.unit, y / self.y_axis.unit, label=label, color=colour, ls=dashes, lw=width)
-        axes.set(title=self.title, xlabel=self.x_axis.label, ylabel=self.y_axis.label, xscale=self.x_axis.scale)
-        axes.margins(x=0)
+        chart(axes, title=self.title, xlabel=self.x_axis.label, ylabel=self.y_axis.label, xscale=self.x_axis.scale)
         axes.set(**self.limits)
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
@@ -85,12 +77,11 @@ class Panel:
 @contextmanager
 def drawing(paths: Sequence[Path], height: float, width: float = PAGE_WIDTH) -> Iterator[Figure]:
     """A figure that is saved to each of `paths` at the end of the block. It needs no display."""
-    with matplotlib.rc_context(_PRINT):
-        figure = Figure(figsize=(width, height), layout="constrained")
+    with styled() as figure:
+        figure.set_size_inches(width, height)
         yield figure
         for path in paths:
-            with replacing(path) as partial, writing(path):
-                figure.savefig(partial, format=path.suffix[1:].lower(), dpi=300)
+            save(figure, path, PRINT_DPI)
             figure.set_layout_engine("none")  # laying out is most of the work, and once is enough
 
 

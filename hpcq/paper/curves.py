@@ -12,10 +12,10 @@ from hpcq.attenuation.calibration import Values
 from hpcq.attenuation.power_law import renormalised
 from hpcq.attenuation.tables import TAU_METHOD_TABLE
 from hpcq.attenuation.weights import Band, checked_band, positive
+from hpcq.disk.storage import check_output
 from hpcq.errors import InputError
 from hpcq.fitting.cost import Problem
 from hpcq.fitting.store import load_fit
-from hpcq.io.storage import check_output
 from hpcq.paper.charts import draw_panels, drawing, write_csv
 from hpcq.paper.media import CREEP, FREQUENCY, QUALITY, RELAXATION, TIME, VELOCITY, constant_q_media
 from hpcq.rheology import Acausal, NearlyConstantQ, Rheology, TauMethod, Weights, minimax_weights, paper_weights

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcq.attenuation.calibration import Values
 from hpcq.exact.traces import analytic
-from hpcq.job.wavelet import Ricker
+from hpcq.inputs.wavelet import Ricker
 from hpcq.paper.charts import Axis, Panel, draw_panels, drawing, figure_files, lettered, save_chart, write_csv
 from hpcq.paper.media import (
     CREEP,

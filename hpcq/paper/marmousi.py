@@ -11,17 +11,17 @@ import numpy as np
 from hpcq.api import run
 from hpcq.attenuation.calibration import Values
 from hpcq.examples.marmousi import paper_job
-from hpcq.io.result import Result
-from hpcq.job.model import open_model
+from hpcq.inputs.model import open_model
 from hpcq.job.schema import Job
 from hpcq.paper.charts import TITLES, Axis, Panel, drawing, figure_files, lettered, save_chart, write_csv
 from hpcq.paper.media import TIME
+from hpcq.results.result import Result
 
 ORDERS = {"acoustic": 0, "first": 1, "second": 2}
 WATER = ("model.vp=1500", "model.q=", "attenuation.order=0")
 GAIN = 0.8
 TRACES = {12: 325.0, 13: 1665.0, 14: 2825.0}  # the receiver's x in m, by figure
-PRESSURE = Axis("gained_pressure", "Pressure × t$^{0.8}$ (mPa s$^{0.8}$)", 1e-3)
+PRESSURE = Axis("gained_pressure", "Pressure × t⁰·⁸ (mPa s⁰·⁸)", 1e-3)
 CSV_SPACING = 50.0  # m between the receivers whose traces are written: the paper's
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from hpcq.attenuation.tables import PRINTED_COSTS, TAU_METHOD_TABLE, WEIGHT_TABLES
+from hpcq.disk.storage import writing
 from hpcq.fitting.cost import Problem
 from hpcq.fitting.local import local_fit
-from hpcq.io.storage import writing
 from hpcq.paper.charts import write_csv
 from hpcq.paper.media import PAPER_MEDIUM
 from hpcq.rheology import TauMethod

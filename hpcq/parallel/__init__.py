@@ -1,1 +1,1 @@
-"""Ranks, decomposition, halos, Dask and Slurm."""
+"""MPI ranks: joining them, splitting a grid among them, and stopping or failing together."""

@@ -7,8 +7,10 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcq.compiler.program import RUN
 from hpcq.errors import InputError
-from hpcq.kernels.program import RUN
+
+Face = tuple[int, int, int]  # axis, side (0 before, 1 after), the neighbour's rank
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from hpcq.disk.storage import check_output
 from hpcq.errors import InputError
-from hpcq.io.result import open_result
-from hpcq.io.storage import check_output
 from hpcq.plots.comparison import draw_comparison
 from hpcq.plots.gathers import draw_gather, draw_overview, draw_wiggles
 from hpcq.plots.inverse import KIND_OF_COMMAND, draw_gradient, draw_inversion
@@ -20,6 +19,7 @@ from hpcq.plots.spectra import draw_spectra
 from hpcq.plots.style import FORMATS, drawing
 from hpcq.plots.subject import Sort, Subject
 from hpcq.plots.view import View
+from hpcq.results.result import open_result
 
 log = logging.getLogger("hpcq")
 

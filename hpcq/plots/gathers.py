@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from hpcq.io.stored import even_step
+from hpcq.formats.stored import even_step
 from hpcq.plots.model import draw_field, draw_geometry, model_planes, read_field, varying_fields
 from hpcq.plots.records import Gather, read_gather
 from hpcq.plots.style import INK, WAVES, chart, clip_level, colour_bar, headline, prefixed

@@ -10,15 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from hpcq.errors import InputError
+from hpcq.formats.stored import by
 from hpcq.inverse.files import DATASETS
-from hpcq.io.layout import axis_names
-from hpcq.io.result import open_result
-from hpcq.io.stored import by
 from hpcq.plots.model import draw_field, read_field
 from hpcq.plots.sections import Plane, mark_crossings, plane_axes, planes_through
 from hpcq.plots.style import BAND, FAINT, INK, WAVES, chart, clip_level, colour_bar, headline
 from hpcq.plots.subject import Subject
 from hpcq.plots.view import View
+from hpcq.results.layout import axis_names
+from hpcq.results.result import open_result
 
 KIND_OF_COMMAND = {"gradient": "gradient", "invert": "inversion"}
 _SYMBOLS = {"vp": "vp", "inverse_q": "(1/Q)"}

@@ -10,11 +10,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from scipy.special import hankel1
 
 from hpcq.errors import InputError
-from hpcq.io.stored import whole
-from hpcq.job.model import Model
+from hpcq.formats.stored import whole
+from hpcq.inputs.model import Model
+from hpcq.inputs.wavelet import load_wavelet
 from hpcq.job.model_table import Q_FIELDS
-from hpcq.job.plan import make_plan
-from hpcq.job.wavelet import load_wavelet
+from hpcq.plan.plan import make_plan
 from hpcq.plots.records import read_gather
 from hpcq.plots.spectra import RECORD_TAPER, shade_band, transform
 from hpcq.plots.style import FAINT, INK, chart, headline

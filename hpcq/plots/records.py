@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcq.errors import InputError
-from hpcq.io.geometry import Geometry, trace_geometry
-from hpcq.io.layout import axis_names
-from hpcq.io.result import open_result
-from hpcq.io.segy import open_traces
-from hpcq.io.shots import UNITS, component_data, require_done, shot_edges
+from hpcq.formats.geometry import Geometry, trace_geometry
+from hpcq.formats.segy import open_traces
 from hpcq.plots.subject import Subject
 from hpcq.plots.view import View
-from hpcq.survey.selection import parse_shots
+from hpcq.results.layout import axis_names
+from hpcq.results.result import open_result
+from hpcq.results.selection import parse_shots
+from hpcq.results.shots import UNITS, component_data, require_done, shot_edges
 
 MOST_TRACES, MOST_VALUES = 4000, 20_000_000  # more are thinned: no picture could show them
 FEW = 8  # so few traces get a panel each

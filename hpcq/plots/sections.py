@@ -12,8 +12,8 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from hpcq.errors import InputError
-from hpcq.io.layout import axis_names
-from hpcq.io.stored import Window, whole
+from hpcq.formats.stored import Window, whole
+from hpcq.results.layout import axis_names
 
 MOST_PIXELS = 2000  # along one axis; a finer grid is thinned
 SLAB_CELLS = 2**21

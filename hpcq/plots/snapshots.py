@@ -15,18 +15,18 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
+from hpcq.disk.skeleton import replacing
+from hpcq.disk.storage import writing
 from hpcq.errors import InputError
-from hpcq.io.layout import SNAPSHOTS, axis_names
-from hpcq.io.result import open_result
-from hpcq.io.shots import require_done
-from hpcq.io.skeleton import replacing
-from hpcq.io.storage import writing
 from hpcq.plots.model import draw_geometry, read_field, varying_fields
 from hpcq.plots.sections import Plane, mark_crossings, plane_axes, planes_through
 from hpcq.plots.style import FAINT, WAVES, clip_level, colour_bar, headline, prefixed, styled
 from hpcq.plots.subject import Subject
 from hpcq.plots.view import View
 from hpcq.progress import Progress
+from hpcq.results.layout import SNAPSHOTS, axis_names
+from hpcq.results.result import open_result
+from hpcq.results.shots import require_done
 
 DEFAULT_CLIP = 99.0
 MOST_PANELS, MOST_FRAMES = 24, 200

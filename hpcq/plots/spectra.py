@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpcq.errors import InputError
-from hpcq.job.wavelet import load_wavelet
+from hpcq.inputs.wavelet import load_wavelet
 from hpcq.plots.comparison import read_gathers
 from hpcq.plots.gathers import show_columns
 from hpcq.plots.records import Gather

@@ -15,8 +15,8 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
-from hpcq.io.skeleton import replacing
-from hpcq.io.storage import writing
+from hpcq.disk.skeleton import replacing
+from hpcq.disk.storage import writing
 
 FORMATS = (".png", ".pdf", ".svg")
 DPI = 150
@@ -61,8 +61,13 @@ def drawing(path: Path) -> Iterator[Figure]:
     """A figure that replaces `path`, in the format of its suffix, at the end of the block."""
     with styled() as figure:
         yield figure
-        with replacing(path.resolve()) as partial, writing(path):
-            figure.savefig(partial, format=path.suffix[1:].lower())
+        save(figure, path)
+
+
+def save(figure: Figure, path: Path, dpi: int = DPI) -> None:
+    """In the format of the path's suffix. The file appears only once it is whole."""
+    with replacing(path.resolve()) as partial, writing(path):
+        figure.savefig(partial, format=path.suffix[1:].lower(), dpi=dpi)
 
 
 def headline(figure: Figure, text: str) -> None:

@@ -11,12 +11,12 @@ import h5py
 
 from hpcq.attenuation.q_model import QModel
 from hpcq.errors import InputError
-from hpcq.io.formats import file_format
-from hpcq.io.provenance import Inputs
-from hpcq.io.result import open_result
+from hpcq.formats.detect import file_format
+from hpcq.inputs.model import Model, open_model
 from hpcq.job.load import load_job
-from hpcq.job.model import Model, open_model
 from hpcq.job.schema import Job
+from hpcq.results.provenance import Inputs
+from hpcq.results.result import open_result
 
 Sort = Literal["job", "result", "traces"]
 HASHED_BYTES = 2**30  # larger inputs are trusted to be unchanged, because a picture should not take minutes

@@ -1,1 +1,1 @@
-"""One shot: stencils, boundaries, sources and receivers, the time loop, the dispersion correction."""
+"""One shot's time loop, with its sources, receivers and halos."""

@@ -7,19 +7,19 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcq.equations.base import Component, Term
-from hpcq.kernels.cell import Array
-from hpcq.kernels.program import RUN
-from hpcq.kernels.storage import Storage
-from hpcq.kernels.sweep import interpolate_for
+from hpcq.compiler.cell import Array
+from hpcq.compiler.program import RUN
+from hpcq.compiler.storage import Storage
+from hpcq.compiler.sweep import interpolate_for
+from hpcq.equations.shared.base import Component, Term
 from hpcq.parallel.team import Team
+from hpcq.scheme.subdomain import Subdomain
 from hpcq.solver.points import Index, Interpolator, Real
-from hpcq.solver.subdomain import Subdomain
 
 
 @dataclass(frozen=True)
 class Taps:
-    """See `hpcq.kernels.sweep`. `order` tells which of the given cells each row of `table` is."""
+    """See `hpcq.compiler.sweep`. `order` tells which of the given cells each row of `table` is."""
 
     rows: NDArray[np.int32]
     table: Index

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcq.job.plan import Plan
-from hpcq.kernels.program import RUN
-from hpcq.kernels.storage import Storage
-from hpcq.solver.grid import Patch, Window
-from hpcq.solver.subdomain import Subdomain
+from hpcq.compiler.program import RUN
+from hpcq.compiler.storage import Storage
+from hpcq.plan.plan import Plan
+from hpcq.scheme.grid import Patch, Window
+from hpcq.scheme.subdomain import Subdomain
 
 
 def make_storage(plan: Plan, subdomain: Subdomain) -> Storage:

@@ -6,9 +6,9 @@ from math import floor, prod
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcq.equations.base import Term
-from hpcq.job.plan import Plan
-from hpcq.solver.grid import Grid
+from hpcq.equations.shared.base import Term
+from hpcq.plan.plan import Plan
+from hpcq.scheme.grid import Grid
 
 Index = NDArray[np.int64]
 Real = NDArray[np.float64]

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcq.errors import HpcqError
-from hpcq.job.plan import Plan
 from hpcq.parallel.team import ALONE, Team
+from hpcq.plan.plan import Plan
+from hpcq.plan.sizing import decomposition_of
+from hpcq.scheme.dispersion import source_signal, to_traces
+from hpcq.scheme.grid import Window
+from hpcq.scheme.subdomain import Piece, Subdomain
 from hpcq.solver.acquisition import Receivers, Sources
 from hpcq.solver.coefficients import make_storage
-from hpcq.solver.dispersion import source_signal, to_traces
-from hpcq.solver.fit import decomposition_of
-from hpcq.solver.grid import Window
 from hpcq.solver.points import Interpolator
 from hpcq.solver.stepper import Stepper
-from hpcq.solver.subdomain import Piece, Subdomain
 
 # `advance` returns after about this many cell updates or steps, so that signals are answered and progress is seen.
 UPDATES_PER_ADVANCE, STEPS_PER_ADVANCE = 200e6, 192

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcq.kernels.emit import kernel_address
-from hpcq.kernels.storage import Storage, storage_bytes
-from hpcq.kernels.sweep import sweep_for
-from hpcq.kernels.tiling import Schedule, Task, choose_tiling
-from hpcq.parallel.halo import exchange_of
+from hpcq.compiler.emit import kernel_address
+from hpcq.compiler.storage import Storage, storage_bytes
+from hpcq.compiler.sweep import sweep_for
+from hpcq.compiler.tiling import Schedule, Task, choose_tiling
 from hpcq.parallel.team import Team
+from hpcq.scheme.subdomain import Subdomain
 from hpcq.solver.acquisition import Receivers, Sources, Taps
-from hpcq.solver.subdomain import Subdomain
+from hpcq.solver.halo import exchange_of
 
 
 class Stepper:

@@ -1,1 +1,1 @@
-"""Many shots: who runs which, how they stop and resume, and how their traces reach the result file."""
+"""Many shots: who runs which, and how they stop and resume."""

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpcq.errors import InputError
-from hpcq.io.layout import SNAPSHOTS, result_variables
-from hpcq.io.provenance import run_attributes
-from hpcq.io.result import Result
 from hpcq.parallel.team import Team
 from hpcq.progress import duration
+from hpcq.results.layout import SNAPSHOTS, result_variables
+from hpcq.results.provenance import run_attributes
+from hpcq.results.result import Result
+from hpcq.results.selection import name_shots, parse_shots
 from hpcq.survey.crew import Outcome
 from hpcq.survey.opening import Contents, claimed
 from hpcq.survey.runner import Resources, Runner
-from hpcq.survey.selection import name_shots, parse_shots
 from hpcq.survey.shot import RecordShot, ReturnShot
 
 if TYPE_CHECKING:
-    from hpcq.job.plan import Plan
+    from hpcq.plan.plan import Plan
 
 logger = logging.getLogger("hpcq")
 

@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hpcq.disk.skeleton import Variable
+from hpcq.disk.storage import check_output
 from hpcq.errors import Stopped
-from hpcq.io.layout import result_variables
-from hpcq.io.provenance import Inputs, input_files, job_attributes, run_attributes
-from hpcq.io.skeleton import Variable
-from hpcq.io.storage import check_output
 from hpcq.parallel.signals import signalled
 from hpcq.parallel.team import Team
-from hpcq.survey.ledger import Ledger, claim
+from hpcq.results.layout import result_variables
+from hpcq.results.ledger import Ledger, claim
+from hpcq.results.provenance import Inputs, input_files, job_attributes, run_attributes
 
 if TYPE_CHECKING:
-    from hpcq.job.plan import Plan
+    from hpcq.plan.plan import Plan
 
 
 @dataclass(frozen=True)

@@ -7,20 +7,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from hpcq.cluster.client import dask_client
 from hpcq.errors import InputError
 from hpcq.parallel.cores import default_threads, ranks_on_node
 from hpcq.parallel.failure import guarded
-from hpcq.parallel.pool import dask_client
 from hpcq.parallel.team import Team
 from hpcq.parallel.world import find_mpiexec
+from hpcq.plan.sizing import check_fits
 from hpcq.progress import Progress
-from hpcq.solver.fit import check_fits
 from hpcq.survey.crew import Outcome, ShotWork
 from hpcq.survey.groups import run_in_groups
 from hpcq.survey.tally import Tally
 
 if TYPE_CHECKING:
-    from hpcq.job.plan import Plan
+    from hpcq.plan.plan import Plan
 
 
 @dataclass(frozen=True)

@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hpcq.disk.blocks import Block
+from hpcq.disk.locks import Lock
+from hpcq.disk.storage import StorageError, writing
 from hpcq.errors import Stopped
-from hpcq.io.blocks import Block
-from hpcq.io.checkpoint import UnusableCheckpoint, load_checkpoint, save_checkpoint
-from hpcq.io.layout import SNAPSHOTS
-from hpcq.io.locks import Lock
-from hpcq.io.provenance import Inputs
-from hpcq.io.storage import StorageError, writing
+from hpcq.results.checkpoint import UnusableCheckpoint, load_checkpoint, save_checkpoint
+from hpcq.results.layout import SNAPSHOTS
+from hpcq.results.ledger import Ledger
+from hpcq.results.provenance import Inputs
 from hpcq.solver.shot import Simulation
 from hpcq.survey.crew import Crew
-from hpcq.survey.ledger import Ledger
 
 if TYPE_CHECKING:
-    from hpcq.job.plan import Plan
+    from hpcq.plan.plan import Plan
 
 ANNOUNCE = 5.0  # seconds between updates of the step that `hpcq status` shows
 

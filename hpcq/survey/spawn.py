@@ -9,8 +9,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from hpcq.disk.locks import Lock, holder
 from hpcq.errors import HpcqError, Stopped
-from hpcq.io.locks import Lock, holder
 from hpcq.parallel.failure import wait_until
 from hpcq.parallel.signals import catch_signals_until_exit, signalled
 from hpcq.parallel.world import find_mpiexec, join_world

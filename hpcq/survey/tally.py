@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from hpcq.errors import HpcqError, InputError, Stopped
 from hpcq.parallel.failure import explain
 from hpcq.progress import Progress
+from hpcq.results.selection import name_shots
 from hpcq.survey.crew import ATTEMPTS, Crash, Outcome
-from hpcq.survey.selection import name_shots
 
 logger = logging.getLogger("hpcq")
 

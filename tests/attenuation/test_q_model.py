@@ -154,7 +154,7 @@ def test_refusals(q, attenuation, words):
 
 
 def test_choosing_imports_no_scipy():
-    python("import sys, hpcq.job.q_model; assert 'scipy' not in sys.modules")
+    python("import sys, hpcq.plan.q_model; assert 'scipy' not in sys.modules")
 
 
 @pytest.mark.parametrize("ndim", [2, 3])

@@ -12,10 +12,10 @@ from reference import plan_of
 from solids import SHARED, layered, rough_fields
 
 from hpcq import InputError
-from hpcq.equations.base import Speeds
-from hpcq.equations.plane_waves import backwardness
+from hpcq.equations.elastic.plane_waves import backwardness
+from hpcq.equations.shared.base import Speeds
+from hpcq.scheme.surface import closure_for
 from hpcq.solver.shot import Simulation
-from hpcq.solver.surface import closure_for
 
 AIR, WATER, GRANITE = (340, 0, 1.2), (1500, 0, 1000), (4500, 2600, 2600)
 ZINC = {"c11": 16.5e9, "c13": 5e9, "c33": 6.2e9, "c55": 3.96e9, "rho": 710.0}  # scaled to the speeds of rock

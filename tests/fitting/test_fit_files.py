@@ -11,9 +11,9 @@ from launch import hpcq as command
 from reference import plan_of
 
 import hpcq
+from hpcq.disk.locks import Lock
 from hpcq.errors import InputError, Stopped
 from hpcq.fitting import restarts
-from hpcq.io.locks import Lock
 
 FIT = ("fit", "--band", 1, 200, "--mechanisms", 5)
 

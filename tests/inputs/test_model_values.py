@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from input_files import model_of, refusal, rock, values_of
 
-from hpcq.io.stored import whole
-from hpcq.job.scan import scan_model
-from hpcq.job.suspicions import check_scale
+from hpcq.formats.stored import whole
+from hpcq.inputs.scan import scan_model
+from hpcq.inputs.suspicions import check_scale
 from hpcq.parallel.team import Team
 
 SHAPE = (40, 30)

@@ -10,8 +10,8 @@ from inverse_jobs import awkward_job, changed, data_for, misfit_of, moved
 
 import hpcq
 from hpcq.inverse.misfit import band_pass
-from hpcq.job.clock import Clock
-from hpcq.solver.dispersion import to_record, to_traces
+from hpcq.scheme.clock import Clock
+from hpcq.scheme.dispersion import to_record, to_traces
 
 PLAIN = awkward_job()
 JOBS = {

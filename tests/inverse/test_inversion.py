@@ -9,15 +9,15 @@ from inverse_jobs import awkward_job, changed, data_for
 
 import hpcq
 from hpcq.examples.jobs import jobs_folder
+from hpcq.formats.stored import whole
+from hpcq.inputs.model import open_model
 from hpcq.inverse.descent import Descent, Evaluation
 from hpcq.inverse.planning import bounded_plan
 from hpcq.inverse.state import State
 from hpcq.inverse.unknowns import Unknowns
-from hpcq.io.stored import whole
 from hpcq.job.load import load_job
-from hpcq.job.model import open_model
 from hpcq.parallel.team import ALONE
-from hpcq.survey.ledger import Ledger
+from hpcq.results.ledger import Ledger
 
 JOB = awkward_job()
 MASK = np.clip((np.arange(27) - 3) / 4, 0, 1) * np.ones((34, 1))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from reference import plan_of, rough_job, simulate
 
+from hpcq.scheme.stencils import Stencil
 from hpcq.solver.shot import Simulation
-from hpcq.solver.stencils import Stencil
 
 
 def line_below_the_edge(frequency, q, order, padding):

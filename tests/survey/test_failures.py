@@ -10,7 +10,7 @@ from surveys import SHOTS
 
 import hpcq
 from hpcq.errors import HpcqError
-from hpcq.survey.status import describe_status, survey_status
+from hpcq.results.status import describe_status, survey_status
 
 
 def test_bad_input_on_all_ranks_is_said_once(survey):
@@ -132,7 +132,8 @@ def test_a_rank_that_is_slow_to_clear_up_is_not_taken_for_a_hung_one():
     script = """
 import time
 from hpcq.errors import Stopped
-from hpcq.parallel import failure, world
+from hpcq.parallel import failure
+from hpcq.parallel import world
 failure.PATIENCE = 0.1
 try:
     with failure.guarded(world.join_world()) as team:

@@ -14,10 +14,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hpcq import progress
+from hpcq.disk import locks
 from hpcq.errors import InputError
-from hpcq.io import locks
 from hpcq.parallel.cores import Seat, share_of_cores
-from hpcq.survey.selection import format_shots, parse_shots
+from hpcq.results.selection import format_shots, parse_shots
 from hpcq.survey.spawn import launch_environment
 
 

@@ -12,7 +12,7 @@ import pytest
 from surveys import SHOTS
 
 import hpcq
-from hpcq.survey.status import survey_status
+from hpcq.results.status import survey_status
 
 
 def stop_in_shot_1(survey, action="SIGUSR1", rank=0, **options):
@@ -128,7 +128,7 @@ def test_overwrite_discards_checkpoints_unless_slurm_has_requeued_the_job(survey
 def test_a_signal_during_start_up_replaces_nothing(survey):
     survey.result.write_text("precious")
     script = (
-        "import os, signal, sys, hpcq.job.plan as plan; from hpcq.cli.app import main; make = plan.make_plan\n"
+        "import os, signal, sys, hpcq.plan.plan as plan; from hpcq.cli.app import main; make = plan.make_plan\n"
         "plan.make_plan = lambda *a, **k: (os.kill(os.getpid(), signal.SIGINT), make(*a, **k))[1]\n"
         "sys.argv[1:] = ['run', 'job.toml', '--overwrite']; main()"
     )

@@ -7,12 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hpcq.kernels.cell import Cell
-from hpcq.kernels.emit import kernel_address
-from hpcq.kernels.machine import vector_bytes
-from hpcq.kernels.operators import total
-from hpcq.kernels.program import Program
-from hpcq.kernels.storage import Block, Storage
+from hpcq.compiler.cell import Cell
+from hpcq.compiler.emit import kernel_address
+from hpcq.compiler.machine import vector_bytes
+from hpcq.compiler.program import Program
+from hpcq.compiler.storage import Block, Storage
+from hpcq.equations.shared.operators import total
 
 LINKS, ROWS, CELLS = 50, 4096, 64
 

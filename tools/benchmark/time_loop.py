@@ -9,10 +9,10 @@ from math import prod
 
 from cases import Case, lattice_job
 
+from hpcq.compiler.storage import storage_bytes
 from hpcq.job.load import load_job
-from hpcq.job.plan import make_plan
-from hpcq.kernels.storage import storage_bytes
 from hpcq.parallel.world import join_world
+from hpcq.plan.plan import make_plan
 from hpcq.solver.shot import Simulation
 
 

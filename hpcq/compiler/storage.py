@@ -1,0 +1,138 @@
+"""The arrays of a program on one block of the grid, and the table through which its kernel finds them.
+
+Fields are padded with zeros, which are the halo where another rank lies beyond. Layer arrays are the same with the
+interior of their axis cut out. Pointwise arrays have shape (x, [y], z // RUN, member, RUN).
+"""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from hpcq.compiler.cell import Array, Kind
+from hpcq.compiler.program import RUN, Program
+
+Group = tuple[Kind, int]  # arrays stored together: their kind and axis
+GROUPS: list[Group] = [
+    *((kind, -1) for kind in ("field", "memory", "medium", "history", "constant")),
+    *((kind, axis) for kind in ("layer", "profile") for axis in range(3)),
+]
+# The table has a row for each group: the address of its first cell, then strides in cells.
+ADDRESS, MEMBER_STRIDE, STEP_STRIDE, AXIS_STRIDE = 0, 1, 2, 3
+# Further rows hold, by axis, where the interior starts and stops, and whether the block has the free surface.
+INTERIOR_START, INTERIOR_STOP, SURFACE = range(len(GROUPS), len(GROUPS) + 3)
+TABLE_SHAPE = (SURFACE + 1, AXIS_STRIDE + 2)
+
+
+@dataclass(frozen=True)
+class Block:
+    shape: tuple[int, ...]  # z in whole runs
+    interior: tuple[tuple[int, int], ...]  # by axis, the cells between the layers; z in whole runs
+    surface: bool = False  # its top row is a free surface
+
+    def layer_shape(self, axis: int) -> tuple[int, ...]:
+        start, stop = self.interior[axis]
+        return tuple(n - (stop - start) * (a == axis) for a, n in enumerate(self.shape))
+
+
+def storage_bytes(program: Program, block: Block, itemsize: int) -> int:
+    pointwise = len(program.members("memory")) + len(program.members("medium"))
+    padded = (len(program.members(*group)) * prod(shape) for group, (shape, _) in _padded(program, block).items())
+    return itemsize * (pointwise * prod(block.shape) + sum(padded))
+
+
+def _padded(program: Program, block: Block) -> dict[Group, tuple[list[int], list[int]]]:
+    """The allocated shape of each padded group, and the padding before its first cell."""
+    layouts = {}
+    groups: list[Group] = [("field", -1), *(("layer", axis) for axis in range(program.ndim))]
+    for group in groups:
+        shape = block.shape if group[0] == "field" else block.layer_shape(group[1])
+        pads = [max((program.reach(a, axis) for a in program.members(*group)), default=0) for axis in range(len(shape))]
+        pads[-1] = RUN * bool(pads[-1])
+        padded = [n + 2 * pad for n, pad in zip(shape, pads, strict=True)]
+        if group[0] == "field":
+            # Odd strides, in cache lines, keep the rows of a stencil in different sets of the cache.
+            padded[-1] = RUN * (padded[-1] // RUN | 1)
+            padded[1:-1] = [n | 1 for n in padded[1:-1]]
+        layouts[group] = (padded, pads)
+    return layouts
+
+
+def aligned_zeros(size: int, dtype: DTypeLike) -> NDArray:
+    raw = np.zeros(size + RUN, dtype)
+    return raw[-raw.ctypes.data % 64 // raw.itemsize :][:size]
+
+
+class Storage:
+    def __init__(self, program: Program, block: Block, dtype: DTypeLike) -> None:
+        self.program, self.block, self.dtype = program, block, np.dtype(dtype)
+        self.table = np.zeros(TABLE_SHAPE, np.int64)
+        self.table[INTERIOR_START : INTERIOR_STOP + 1, : program.ndim] = np.transpose(block.interior)
+        self.table[SURFACE] = block.surface
+        self._groups: dict[Group, NDArray] = {}  # member first, without the padding
+        self._with_padding: dict[Group, tuple[NDArray, list[int]]] = {}
+        pools = {group: self._allocate_padded(group, *layout) for group, layout in _padded(program, block).items()}
+        self.fields = pools["field", -1]  # flat, for sources and receivers
+        for kind in ("memory", "medium"):
+            shape = (*block.shape[:-1], block.shape[-1] // RUN, len(program.members(kind)), RUN)
+            self._register((kind, -1), np.moveaxis(aligned_zeros(prod(shape), dtype).reshape(shape), -2, 0))
+        for axis, cells in enumerate(block.shape):
+            self._register(("profile", axis), np.zeros((len(program.members("profile", axis)), cells), dtype))
+        self._register(("constant", -1), np.zeros((len(program.members("constant")), 1), dtype))
+
+    def _allocate_padded(self, group: Group, padded: list[int], pads: list[int]) -> NDArray:
+        count = len(self.program.members(*group))
+        stride = -(-prod(padded) // 1024) * 1024 + 11 * RUN  # so that members do not share cache sets either
+        pool = aligned_zeros(count * stride, self.dtype)
+        members = pool.reshape(count, stride)[:, : prod(padded)].reshape(count, *padded)
+        shape = self.block.shape if group[0] == "field" else self.block.layer_shape(group[1])
+        self._with_padding[group] = (members, pads)
+        self._register(group, members[:, *(slice(pad, pad + n) for pad, n in zip(pads, shape, strict=True))])
+        return pool
+
+    def _register(self, group: Group, members: NDArray) -> None:
+        self._groups[group] = members
+        strides = np.array(members.strides[: self.program.ndim]) // self.dtype.itemsize
+        row = self.table[GROUPS.index(group)]
+        row[ADDRESS], row[MEMBER_STRIDE] = members.ctypes.data, strides[0]
+        row[AXIS_STRIDE : AXIS_STRIDE + len(strides) - 1] = strides[1:]
+
+    def _member(self, array: Array, step: int) -> int:
+        if array.level >= 0:
+            array = array._replace(level=(array.level + step) % 2)
+        return self.program.members(array.kind, array.axis).index(array)
+
+    def view(self, array: Array, step: int = 0) -> NDArray:
+        """An array as it is before `step`. A pointwise one has its z axis split into (z // RUN, RUN)."""
+        return self._groups[array.kind, array.axis][self._member(array, step)]
+
+    def planes(self, array: Array, step: int, axis: int, start: int, stop: int) -> NDArray:
+        """Planes of a field or layer array, which may lie in its padding."""
+        members, pads = self._with_padding[array.kind, array.axis]
+        window = [slice(pad, pad + n) for pad, n in zip(pads, self.view(array).shape, strict=True)]
+        window[axis] = slice(pads[axis] + start, pads[axis] + stop)
+        return members[self._member(array, step)][tuple(window)]
+
+    def latest(self, name: str) -> Array:
+        """The field of that name; of a leapfrog pair, the present one."""
+        return next(array for array in self.program.members("field") if array.name == name)
+
+    def offsets(self, name: str, step: int, cells: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Where in `fields` the given cells of a field lie before `step`."""
+        view = self.view(self.latest(name), step)
+        return (view.ctypes.data - self.fields.ctypes.data + cells @ np.array(view.strides)) // view.itemsize
+
+    def relabel(self, step: int, new_step: int) -> None:
+        """Make what the fields hold before `step` be what they hold before `new_step`."""
+        for array in self.program.members("field"):
+            if array.level == 0 and (new_step - step) % 2:
+                for first, second in zip(self.view(array, 0), self.view(array, 1), strict=True):
+                    first[...], second[...] = second.copy(), first.copy()
+
+    def use_history(self, slots: NDArray, first_step: int) -> None:
+        """Give step `first_step + n` `slots[n]`, of shape (member, *block.shape). `slots` may run backwards."""
+        self._register(("history", -1), slots[0])
+        row = self.table[GROUPS.index(("history", -1))]
+        row[ADDRESS] -= first_step * slots.strides[0]
+        row[STEP_STRIDE] = slots.strides[0] // slots.itemsize

@@ -1,0 +1,1 @@
+"""Anisotropy up to orthorhombic, with shear or without."""

@@ -1,0 +1,49 @@
+"""Variable-density viscoacoustics, for `hpcq.equations.density.kernel`."""
+
+from dataclasses import dataclass
+
+from hpcq.attenuation.q_model import truncated_exponential
+from hpcq.equations.acoustic.equation import Acoustic
+from hpcq.equations.density.kernel import DensityKernel
+from hpcq.equations.shared.stability import Bound, Springs, tiles
+from hpcq.equations.shared.staggering import Real, buoyancies, cut, density, widened, within_grid
+from hpcq.job.schema import Job
+from hpcq.scheme.grid import Patch
+from hpcq.scheme.stencils import staggered_weights
+
+
+@dataclass(frozen=True)
+class VariableDensity(Acoustic):
+    name = "variable-density viscoacoustic"
+
+    @classmethod
+    def staggered(cls, job: Job) -> bool:
+        return True
+
+    def parts(self, patch: Patch) -> list[Patch]:
+        return tiles(patch)
+
+    def highest_frequency(self, patch: Patch, unrelaxed: float) -> float:
+        def springs(patch: Patch) -> Springs:
+            rho = density(widened(patch, 0, 1))
+            modulus, inverse_q0 = self.reference(patch)
+            stiffest = cut(rho) * modulus * truncated_exponential(unrelaxed * inverse_q0, self.q_model.order)
+            pairs = [(a, b) for a in range(self.ndim) for b in range(a, self.ndim)]
+            return Springs(buoyancies(rho), dict.fromkeys(pairs, stiffest), {})
+
+        of_cells = super().highest_frequency(patch, unrelaxed)
+        if patch.model.constant("rho") is not None:
+            return of_cells
+        return max(of_cells, Bound(self.spacing, staggered_weights(self.stencil.order)).of_patch(patch, springs))
+
+    def kernel(self) -> DensityKernel:
+        first = staggered_weights(self.stencil.order)
+        return DensityKernel(self.ndim, (), first, self.q_model.order, self.q_model.mechanisms, self.free_surface)
+
+    def medium(self, patch: Patch, time_step: float) -> dict[str, Real]:
+        medium, rho = super().medium(patch, time_step), density(widened(patch, 0, 1))
+        medium["modulus"] = medium["modulus"] * cut(rho)
+        for axis, buoyancy in enumerate(buoyancies(rho)):
+            scale = (self.spacing[0] / self.spacing[axis]) ** 2 * within_grid(patch, axis)
+            medium[f"buoyancy {axis}"] = scale * buoyancy
+        return medium

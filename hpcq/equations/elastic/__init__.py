@@ -1,0 +1,1 @@
+"""Isotropic viscoelasticity, and the stiffnesses of any rock."""

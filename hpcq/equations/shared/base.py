@@ -1,0 +1,132 @@
+"""All that the plan and the time loop know about a wave equation."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcq.attenuation.q_model import QModel
+from hpcq.compiler.program import Program
+from hpcq.inputs.model import Model
+from hpcq.job.schema import Job
+from hpcq.scheme.boundary import Sponge
+from hpcq.scheme.grid import Patch
+from hpcq.scheme.stencils import Stencil
+
+if TYPE_CHECKING:
+    from hpcq.parallel.team import Team
+
+Ranges = dict[str, tuple[float, float]]  # of each of the model's fields; Q as 1/Q
+
+
+@dataclass(frozen=True)
+class Term:
+    """One field's share in a source or in a recorded component."""
+
+    field: str
+    scale: float = 1.0
+    half: tuple[int, ...] = ()  # the axes along which the field's cells lie half a cell up
+    mirror: int = -1  # the sign of its image in a free surface; 0 if it has none
+    rows: tuple[float, ...] = ()  # further factors for the grid's first rows
+    medium: str | None = None  # of a source: the coefficient that multiplies it in each cell
+
+
+@dataclass(frozen=True)
+class Source:
+    """Each step adds Σ scale · F((level + lead) Δt) · δ(x − x_s) to the fields' new level."""
+
+    terms: tuple[Term, ...]
+    lead: float
+    integrals: int = 0  # 1 for the sum of F over the levels so far, −1 for its change from the level before
+
+    def shaped(self, signal: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self.integrals <= 0:
+            return np.diff(signal, prepend=0.0) if self.integrals else signal
+        sums = np.cumsum(signal)
+        # What a wavelet with no mean leaves over from its cut at t = 0 would go on straining a solid for ever.
+        return sums * (np.abs(sums) > 1e-8 * np.abs(sums).max())
+
+
+@dataclass(frozen=True)
+class Component:
+    """What a receiver records: Σ scale · field, whose level n is at time (n + lead) Δt."""
+
+    name: str
+    terms: tuple[Term, ...]
+    lead: float = 0.0
+
+
+@dataclass(frozen=True)
+class Speeds:
+    """The extremes of a model's wave speeds, in m/s, and of its 1/Q."""
+
+    slowest: float
+    fastest: float
+    inverse_q: tuple[float, float]
+    surface: float | None = None  # of the slowest S waves on a free surface, if any of it is solid
+    sponge: tuple[Sponge, ...] = (Sponge(),) * 3  # by axis, what keeps the absorbing layers stable
+    seabed: bool = False  # there are both fluid and solid cells
+
+
+@dataclass(frozen=True)
+class Equation(ABC):
+    name: ClassVar[str]
+    job: Job
+    spacing: tuple[float, ...]
+    stencil: Stencil
+    q_model: QModel
+    extremes: Speeds
+
+    @property
+    def ndim(self) -> int:
+        return len(self.spacing)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.job.numerics.precision)
+
+    @property
+    def free_surface(self) -> bool:
+        return self.job.boundary.top == "free"
+
+    @classmethod
+    @abstractmethod
+    def speeds(cls, job: Job, model: Model, ranges: Ranges, team: "Team") -> Speeds:
+        """Also the place to refuse a job or a model that the equation cannot run."""
+
+    @classmethod
+    def staggered(cls, job: Job) -> bool:
+        """Whether its second derivatives are first derivatives applied twice."""
+        return True
+
+    def parts(self, patch: Patch) -> list[Patch]:
+        """The pieces in which `highest_frequency` takes a patch."""
+        return patch.slabs()
+
+    @abstractmethod
+    def highest_frequency(self, patch: Patch, unrelaxed: float) -> float:
+        """A bound in rad/s on a patch's free oscillations, where Z = `unrelaxed`. Leapfrog needs Δt < 2/it."""
+
+    @abstractmethod
+    def program(self) -> Program: ...
+
+    @abstractmethod
+    def constants(self, time_step: float) -> dict[str, float]:
+        """The program's constants, apart from those of the memory variables."""
+
+    def profiles(self, cells: int) -> dict[str, NDArray[np.float64]]:
+        """The program's profiles, at least this long, apart from those of the absorbing layers."""
+        return {}
+
+    @abstractmethod
+    def medium(self, patch: Patch, time_step: float) -> dict[str, NDArray[np.float64]]:
+        """The program's coefficients in a patch, in any shape that broadcasts to it."""
+
+    @abstractmethod
+    def source(self, time_step: float) -> Source: ...
+
+    @abstractmethod
+    def components(self) -> tuple[Component, ...]:
+        """Pressure first, on whole cells and whole steps: snapshots show it."""

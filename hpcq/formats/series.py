@@ -1,0 +1,121 @@
+"""One evenly sampled signal from CSV, .npy, SEG-Y or SU."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hpcq.errors import InputError
+from hpcq.formats.binary import open_npy
+from hpcq.formats.columns import read_columns
+from hpcq.formats.detect import file_format
+from hpcq.formats.numerals import is_number
+from hpcq.formats.segy import open_traces
+from hpcq.formats.stored import by, whole
+
+MAX_SAMPLES = 200_000
+_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6}
+_TIMES = ("t", "time", "times", "twt", "seconds", "s", "ms", "timems", "tms")
+_VALUES = ("amplitude", "amp", "value", "wavelet", "signal", "pressure", "source", "a", "f", "w")
+_COUNTERS = ("", "i", "n", "index", "sample")
+
+
+@dataclass(frozen=True)
+class Series:
+    values: np.ndarray
+    interval: float | None  # seconds; None if the file does not say
+    start: float = 0.0
+
+
+def read_series(path: Path, trace: int | None, interval: float | None) -> Series:
+    """`interval` is the job's, which replaces that of a SEG-Y header."""
+    form = file_format(path)
+    if form in ("segy", "su"):
+        return _from_traces(path, form == "su", trace, interval)
+    if trace is not None:
+        raise InputError(f"trace is for SEG-Y and SU files, and {path} is neither; remove it")
+    series = _from_npy(path) if form == "npy" else _from_table(path)
+    if interval and series.interval and abs(series.interval / interval - 1) > 1e-3:
+        raise InputError(
+            f"the times in {path} are {series.interval:g} s apart, but sample_interval is {interval:g}; remove it, "
+            'and if the times are milliseconds, head their column "time (ms)"'
+        )
+    return Series(series.values, series.interval or interval, series.start)
+
+
+def check_length(count: int) -> None:
+    if count > MAX_SAMPLES:
+        raise InputError(f"it has {count:,} samples, and the limit is {MAX_SAMPLES:,}; trim or decimate it")
+
+
+def _from_traces(path: Path, su: bool, trace: int | None, interval: float | None) -> Series:
+    traces = open_traces(path, su)
+    if (trace is None and traces.count > 1) or (trace or 0) >= traces.count:
+        raise InputError(
+            f"{path} has {traces.count:,} traces; choose one from 0 to {traces.count - 1}, as in "
+            f'wavelet = {{ file = "{path.name}", trace = 0 }}'
+        )
+    check_length(traces.samples)
+    try:
+        interval = interval or traces.interval
+    except InputError as error:
+        raise InputError(f'{error}, or write wavelet = {{ file = "{path.name}", sample_interval = SECONDS }}') from None
+    index = trace or 0
+    delay = float(traces.delays(slice(index, index + 1))[0])
+    return Series(traces.read(index, index + 1)[0].astype(float), interval, delay)
+
+
+def _from_npy(path: Path) -> Series:
+    stored = open_npy(path)
+    shape = tuple(count for count in stored.shape if count > 1)
+    if len(shape) > 2 or (len(shape) == 2 and 2 not in shape):
+        raise InputError(f"{path} has shape {by(stored.shape)}; save the amplitudes, or columns of time and amplitude")
+    check_length(max(stored.shape))
+    values = stored.read(whole(stored.shape)).astype(float).reshape(shape or 1)
+    if values.ndim == 1:
+        return Series(values, None)
+    times, values = values.T if shape[1] == 2 else values
+    return _timed(path, times, values)
+
+
+def _from_table(path: Path) -> Series:
+    table = read_columns(path, "a wavelet", MAX_SAMPLES)
+    names = table.names or ("?",) * table.width
+    time = next((index for index, name in enumerate(names) if name in _TIMES), None)
+    others = [index for index, name in enumerate(names) if index != time and name not in _COUNTERS]
+    if len(others) > 1 and table.names:  # not a column of remarks
+        last = next(replace(table, rows=table.rows[-1:]).cells(range(table.width)))
+        others = [index for index in others if is_number(last[index]) or names[index] in _VALUES]
+    if time is None and len(others) == 2:
+        time = others.pop(names[others[0]] in _VALUES)
+    if len(others) > 1:
+        others = [index for index in others if names[index] in _VALUES]
+    if len(others) != 1:
+        raise InputError(
+            f"{path} has {table.width} column(s), and it is not clear which is the amplitude; give the amplitudes "
+            "alone, or a header with time and amplitude. Decimal commas need semicolons between columns"
+        )
+    if time is None:
+        return Series(table.numbers(others)[:, 0], None)
+    unit = "ms" if names[time] in ("ms", "timems", "tms") else table.units[time] if table.names else ""
+    if unit not in _SECONDS:
+        raise InputError(f'{path}: the header gives time in "{unit}"; use s, ms or us')
+    times, values = table.numbers([time, *others]).T
+    return _timed(path, times * _SECONDS[unit], values, table.line_numbers)
+
+
+def _timed(path: Path, times: np.ndarray, values: np.ndarray, lines: list[int] | None = None) -> Series:
+    if len(times) < 2:
+        return Series(values, None)
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(times)
+        interval = (times[-1] - times[0]) / len(steps)
+        # Times may be rounded in print, but a lost row or a changing rate would distort the wavelet.
+        if not np.abs(times - times[0] - interval * np.arange(len(times))).max() < 0.2 * interval:
+            row = int(np.argmax(np.abs(steps - np.median(steps)))) + 1
+            raise InputError(
+                f"{path}, {f'line {lines[row]}' if lines else f'row {row}'}: the times do not rise evenly "
+                f"({times[row - 1]:g}, then {times[row]:g}); give evenly spaced times, in the first column or one "
+                "headed time. Decimal commas need semicolons between columns"
+            )
+    return Series(values, float(f"{interval:.12g}"), float(times[0]))

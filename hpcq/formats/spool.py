@@ -1,0 +1,56 @@
+"""Model fields that can only be decoded from start to end: text grids and compressed MATLAB variables.
+
+Each process decodes such a field once into an unnamed temporary file and reads its windows from there,
+so that no rank keeps the whole model in memory.
+"""
+
+import functools
+import tempfile
+import weakref
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from hpcq.errors import HpcqError
+from hpcq.formats.binary import Block
+from hpcq.formats.files import file_size
+from hpcq.formats.stored import Axis, Stored, Window
+
+Decoder = Callable[[Path, Any, IO[bytes]], tuple[Block, tuple[Axis, ...]]]  # writes the values, and says where they lie
+
+
+def open_spooled(decode: Decoder, path: Path, option: Hashable) -> Stored:
+    reader = _Reader(decode, path, option)
+    spool = reader.spool()
+    return Stored(spool.block.shape, reader, spool.axes)
+
+
+class _Spool:
+    def __init__(self, reader: "_Reader", _version: tuple[int, int]) -> None:
+        try:
+            self.file = tempfile.TemporaryFile()  # noqa: SIM115
+            weakref.finalize(self, self.file.close)
+            self.block, self.axes = reader.decode(reader.path, reader.option, self.file)
+            self.file.flush()
+        except OSError as error:
+            raise HpcqError(f"cannot decode {reader.path} to a temporary file ({error}); set TMPDIR") from None
+
+
+_cached_spool = functools.lru_cache(maxsize=32)(_Spool)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    decode: Decoder
+    path: Path
+    option: Hashable
+
+    def spool(self) -> _Spool:
+        return _cached_spool(self, (file_size(self.path), self.path.stat().st_mtime_ns))
+
+    def __call__(self, window: Window) -> np.ndarray:
+        spool = self.spool()
+        return spool.block.read(spool.file, window)

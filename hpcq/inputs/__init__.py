@@ -1,0 +1,1 @@
+"""A job's model, geometry and wavelet, opened and checked."""

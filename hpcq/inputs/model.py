@@ -1,0 +1,128 @@
+"""The model of a job. It holds no values: each rank reads the windows that it needs."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcq.errors import InputError
+from hpcq.formats.files import about
+from hpcq.formats.stored import InMemory, Window, by, extent
+from hpcq.inputs.fields import Constant, Converted, Grid, Layered, Oriented, Resampled, Values
+from hpcq.inputs.model_files import check_shape, open_arrays, per_axis, stated_order
+from hpcq.job.model_table import Q_FIELDS, STIFFNESSES, FieldTable
+from hpcq.job.schema import Job
+
+SLAB_CELLS = 250_000
+VELOCITIES = ("vp", "vs")
+_UNITS = {
+    **dict.fromkeys(VELOCITIES, {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048}),  # noqa: RUF024
+    **dict.fromkeys(STIFFNESSES, {"Pa": 1.0, "GPa": 1e9}),  # noqa: RUF024
+    "rho": {"kg/m3": 1.0, "g/cm3": 1000.0},
+}
+
+
+@dataclass(frozen=True)
+class Field:
+    values: Values
+    inverse: bool = False  # the job gave reciprocals
+    sure_of_units: bool = True  # the job names them, so odd values are meant
+    unlabelled: Oriented | None = None  # an array whose axes nobody has named, and which may be swapped
+    slowest_axis: int = 0  # slabs across it are the quickest to read
+
+
+@dataclass(frozen=True)
+class Model:
+    shape: tuple[int, ...]
+    spacing: tuple[float, ...]
+    origin: tuple[float, ...]
+    fields: Mapping[str, Field]
+    original: "Model | None" = None  # before resampling
+
+    @property
+    def names(self) -> frozenset[str]:
+        return frozenset(self.fields)
+
+    def read(self, name: str, window: Window) -> np.ndarray:
+        """The field on this window: float64, SI, Q as 1/Q. The array may be read-only."""
+        shape = extent(window)
+        if 0 in shape:
+            return np.empty(shape)
+        with about(f"model.{name}"):
+            return np.broadcast_to(np.asarray(self.fields[name].values(window), float), shape)
+
+    def constant(self, name: str) -> float | None:
+        """The field's value, as `read` gives it, if the job gives one number for every cell."""
+        values = self.fields[name].values if name in self.fields else None
+        return values.value if isinstance(values, Constant) else None
+
+    @property
+    def is_uniform(self) -> bool:
+        return all(self.constant(name) is not None for name in self.fields)
+
+    @property
+    def slowest_axis(self) -> int:
+        """Slabs across it are the quickest to read from most of the fields that vary."""
+        axes = [field.slowest_axis for name, field in self.fields.items() if self.constant(name) is None]
+        return max(axes, key=axes.count, default=0)
+
+    def slabs(self, window: Window, axis: int = 0) -> Iterator[Window]:
+        """The window in pieces small enough to hold several fields of."""
+        part = window[axis]
+        step = max(1, SLAB_CELLS * (part.stop - part.start) // max(1, math.prod(extent(window))))
+        for start in range(part.start, part.stop, step):
+            yield (*window[:axis], slice(start, min(start + step, part.stop)), *window[axis + 1 :])
+
+    def with_fields(self, **arrays: np.ndarray) -> "Model":
+        """A model with these fields replaced by arrays of its shape, given as `read` returns them: Q as 1/Q."""
+        for name, array in arrays.items():
+            if array.shape != self.shape:
+                raise InputError(f"{name} has shape {by(array.shape)}, but the model has {by(self.shape)}")
+        fields = {name: Field(InMemory(array), inverse=name in Q_FIELDS) for name, array in arrays.items()}
+        return replace(self, fields={**self.fields, **fields}, original=None)
+
+
+def open_model(job: Job) -> Model:
+    """Check the headers and sizes of the model's files. `scan_model` checks their values."""
+    grid, arrays = open_arrays(job.model)
+    fields = {name: _field(name, spec, grid, arrays.get(name)) for name, spec in job.model.given().items()}
+    model = Model(grid.shape, grid.spacing, grid.origin, fields)
+    if job.model.resample is None:
+        return model
+    spacing = per_axis("model.resample", job.model.resample, len(grid.shape))
+    axes = zip(grid.shape, grid.spacing, spacing, strict=True)
+    shape = tuple(math.floor(min((count - 1) * old / new, 1e18) + 1e-6) + 1 for count, old, new in axes)
+    check_shape(shape, "model.resample")
+    if min(shape) < 2:
+        raise InputError(f"model.resample leaves {by(shape)} cells; give the new spacing in metres")
+    new = Grid(shape, spacing, grid.origin)
+    resampled = {
+        name: field if isinstance(field.values, Constant) else Field(Resampled(field.values, grid, new, harmonic))
+        for name, field in fields.items()
+        for harmonic in [name in VELOCITIES]
+    }
+    return Model(shape, spacing, grid.origin, resampled, model) if spacing != grid.spacing else model
+
+
+def _field(name: str, spec: FieldTable, grid: Grid, array: Oriented | None) -> Field:
+    key, ndim, factors = f"model.{name}", len(grid.shape), _UNITS.get(name, {})
+    if spec.units and spec.units not in factors:
+        cure = "use " + " or ".join(f'"{units}"' for units in factors) if factors else "it has none, so remove them"
+        raise InputError(f'{key}: units = "{spec.units}" do not suit {name}; {cure}')
+    if spec.inverse and name not in (*Q_FIELDS, *VELOCITIES):
+        raise InputError(f"{key}: inverse is for 1/Q and slowness; remove it")
+    for index, anomaly in enumerate(spec.anomalies or ()):
+        per_axis(f"{key}.anomalies[{index}].center", anomaly.center, ndim)
+        per_axis(f"{key}.anomalies[{index}].radius", anomaly.radius, ndim)
+    if ndim == 2 and any(isinstance(layer.dip, tuple) for layer in spec.layers or ()):
+        raise InputError(f"{key}: a layer has two dips, but the model is 2D; give one")
+    units = spec.units or (array.stored.units if array else None) or ""
+    raw = array or (Layered(spec.layers, grid) if spec.layers else Constant(float(spec.value or 0)))
+    converted = Converted(raw, grid, factors.get(units, 1.0), spec.inverse, name in Q_FIELDS, spec.anomalies or ())
+    values: Values = converted
+    if isinstance(raw, Constant) and not spec.anomalies:
+        values = Constant(float(converted.convert(np.array(raw.value))))
+    unlabelled = array if array and not spec.axes and not stated_order(array.stored) else None
+    # A file may name the wrong units, so only the job's word silences the checks.
+    return Field(values, spec.inverse, spec.units is not None, unlabelled, array.order.index(0) if array else 0)

@@ -1,0 +1,108 @@
+"""Models that are possible but were probably not meant: other units, 1/Q for Q, swapped axes.
+
+A near certainty is refused, and naming the units overrules it. Anything less is a warning.
+"""
+
+import logging
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from hpcq.errors import InputError
+from hpcq.formats.binary import Block
+from hpcq.formats.stored import whole
+from hpcq.inputs.model import Model
+from hpcq.inputs.model_files import axis_names
+from hpcq.job.model_table import Q_FIELDS
+
+log = logging.getLogger("hpcq")
+
+
+def check_units(model: Model, ranges: Mapping[str, tuple[float, float]]) -> None:
+    for name, (low, high) in ranges.items():
+        field = model.fields[name]
+        if name in Q_FIELDS:
+            _check_q(name, low, high, field.inverse)
+        elif not field.sure_of_units:
+            found = f"the value is {low:g}" if low == high else f"values run from {low:g} to {high:g}"
+            if name in ("vp", "vs") and 0 < high < (20 if name == "vp" else 10):
+                raise _other_units(model, name, found, high, "km/s", "m/s")
+            if name == "rho" and high < 25 and not 20 < ranges.get("vp", (0, 0))[1] < 500:  # but for air
+                raise _other_units(model, name, found, high, "g/cm3", "kg/m3")
+            if name[0] == "c" and 0 < high < 2000 and ranges.get("c33", (0, 0))[1] < 2000:
+                raise _other_units(model, name, found, high, "GPa", "Pa")
+            if name in ("vp", "vs") and high > 1e5:
+                raise InputError(
+                    f"model.{name}: {found} m/s, faster than any solid; check the units and the byte order, "
+                    'or add units = "m/s" if that is meant'
+                )
+            if name == "vp" and low > 4500 and high > 9000:  # water is 4,900 ft/s
+                log.warning(f'model.vp: {found}, which may be ft/s; add units = "ft/s", or "m/s" if that is meant')
+            if name.startswith(("epsilon", "delta", "gamma")) and high > 3:
+                log.warning(f"model.{name}: {found}, which may be per cent; Thomsen parameters are fractions")
+
+
+def _other_units(model: Model, name: str, found: str, value: float, likely: str, si: str) -> InputError:
+    given = "file = ..." if model.constant(name) is None else f"value = {value:g}"
+    return InputError(
+        f'model.{name}: {found}, which looks like {likely}; add units = "{likely}", as in '
+        f'{name} = {{ {given}, units = "{likely}" }}, or units = "{si}" if that is meant'
+    )
+
+
+def _check_q(name: str, low: float, high: float, inverse: bool) -> None:
+    """`low` and `high` are of 1/Q."""
+    if (high if inverse else low) <= 1:
+        return
+    least, most = (low, high) if inverse else (1 / high, 1 / low)
+    found = f"the value is {least:g}" if low == high else f"values run from {least:g} to {most:g}"
+    if inverse:
+        raise InputError(f"model.{name}: {found}, which looks like Q and not 1/Q; remove inverse = true")
+    given = f"value = {least:g}" if low == high else "file = ..."
+    raise InputError(
+        f"model.{name}: {found}, too low for Q, and it looks like 1/Q; add inverse = true, as in "
+        f"{name} = {{ {given}, inverse = true }}"
+    )
+
+
+def check_scale(model: Model, slowest: float, frequency: float) -> None:
+    """Refuse a model so small against the wavelength that its spacing must be in kilometres."""
+    wavelength = slowest / frequency
+    size = max(count * step for count, step in zip(model.shape, model.spacing, strict=True))
+    if wavelength > 2000 * max(model.spacing) and wavelength > size:
+        raise InputError(
+            f"model.spacing: at {max(model.spacing):g} m the whole model spans {size:g} m, less than one wavelength "
+            f"({wavelength:g} m at {frequency:g} Hz); give lengths in metres, not kilometres, and frequencies in Hz"
+        )
+
+
+def warn_of_swapped_axes(model: Model) -> None:
+    """Look at a few columns of the velocity, if neither the job nor the file names its axes."""
+    array = model.fields["vp"].unlabelled if "vp" in model.fields else None
+    if array is None or min(model.shape) < 8:
+        return
+    names = axis_names(len(model.shape))
+    cure = f'if it is stored depth first, add axes = "{names[::-1]}"; axes = "{names}" confirms that it is not'
+    if isinstance(array.stored.read, Block) and array.stored.read.offset == 0 and _rows_misfit(array.stored.read):
+        log.warning(
+            f"model.vp: the file is far smoother in rows of {model.shape[0]} values than of {model.shape[-1]}, so its "
+            f"axes may be swapped; check that shape is [{', '.join('n' + axis for axis in names)}], and {cure}"
+        )
+        return
+    middle = tuple(slice(count // 2, count // 2 + 1) for count in model.shape[1:-1])
+    picks = np.linspace(0, model.shape[0] - 1, 16).astype(int).tolist()
+    columns = np.array([model.read("vp", (slice(x, x + 1), *middle, whole(model.shape)[-1])).ravel() for x in picks])
+    along_x, along_z = columns.mean(axis=1), columns.mean(axis=0)
+    if along_x.std() > 5 * along_z.std() and along_x[-1] > 1.1 * along_x[0]:
+        log.warning(f"model.vp rises along x and hardly with depth, so its axes may be swapped; {cure}")
+
+
+def _rows_misfit(block: Block) -> bool:
+    """In a raw file, values one true row apart are neighbours, and so alike."""
+    total, given, other = math.prod(block.shape), block.shape[-1], block.shape[0]
+    count = min(total, 2**16 + 4 * max(given, other))
+    start = (total - count) // 2
+    values = Block(block.path, block.dtype, (total,))((slice(start, start + count),)).astype(float)
+    as_given, swapped = (np.abs(values[lag:] - values[:-lag]).mean() for lag in (given, other))
+    return bool(as_given > 3 * max(1, given / other) * swapped)

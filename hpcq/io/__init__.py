@@ -1,1 +1,0 @@
-"""Readers of models and tables; results, checkpoints and SEG-Y."""

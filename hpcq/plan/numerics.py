@@ -1,0 +1,124 @@
+"""The automatic choices of space order and time step, and the checks on those that the user made."""
+
+import logging
+from math import hypot
+
+import numpy as np
+
+from hpcq.equations.shared.base import Equation, Speeds
+from hpcq.errors import InputError
+from hpcq.inputs.model import Model
+from hpcq.inputs.wavelet import Wavelet
+from hpcq.job.schema import Job
+from hpcq.parallel.team import Team
+from hpcq.scheme.clock import round_down
+from hpcq.scheme.grid import Patch
+from hpcq.scheme.relaxation import STRONGEST_ABSORPTION, Relaxation, Spectrum
+from hpcq.scheme.stencils import Stencil
+
+log = logging.getLogger("hpcq")
+
+WAVEFORM_ERROR = 1e-3  # relative L2 error that an automatic choice may add
+VELOCITY_ERROR = 5e-3  # at the top of the wavelet's band, beyond which the grid is called too coarse
+SURFACE_POINTS = 7  # per S wavelength, for that error in a Rayleigh wave
+SAFETY = 0.98  # of the stability limit
+# The largest ωΔt at the top of the wavelet's band, with the dispersion correction and without it.
+PHASE_PER_STEP = {True: 1.0, False: 0.1}
+
+
+def spectrum_of(wavelet: Wavelet) -> Spectrum:
+    omega = 2 * np.pi * wavelet.band(0.01)[1] * np.arange(1, 97) / 96
+    return Spectrum(omega, np.abs(wavelet.spectrum(omega)))
+
+
+def points_per_wavelength(model: Model, wavelet: Wavelet, speeds: Speeds) -> float:
+    """Of the slowest waves along the coarsest axis, where the wavelet has fallen to a tenth of its peak."""
+    return speeds.slowest / (wavelet.band(0.1)[1] * max(model.spacing))
+
+
+def choose_stencil(job: Job, model: Model, spectrum: Spectrum, speeds: Speeds, staggered: bool) -> Stencil:
+    """The lowest order from 4 that carries the slowest wave across the model without visible dispersion."""
+    if job.numerics.space_order != "auto":
+        return Stencil(job.numerics.space_order, staggered)
+    across = hypot(*(n * h for n, h in zip(model.shape, model.spacing, strict=True)))
+    phase = spectrum.omega * min(job.time.duration, across / speeds.slowest)
+    points = 2 * np.pi * speeds.slowest / (spectrum.omega * max(model.spacing))
+    weight = phase * spectrum.amplitude / np.linalg.norm(spectrum.amplitude)
+    stencils = [Stencil(order, staggered) for order in range(4, 17, 2)]
+    return next(
+        (s for s in stencils if np.linalg.norm(weight * s.velocity_error(points)) <= WAVEFORM_ERROR), stencils[-1]
+    )
+
+
+def warn_if_coarse(model: Model, wavelet: Wavelet, speeds: Speeds, stencil: Stencil) -> None:
+    on_surface = (speeds.surface or np.inf) / (wavelet.band(0.1)[1] * model.spacing[-1])
+    if on_surface < SURFACE_POINTS:
+        log.warning(
+            f"only {on_surface:.1f} points per S wavelength under the free surface, and surface waves need "
+            f"{SURFACE_POINTS}, so they will run ahead; use a vertical spacing of at most "
+            f"{round_down(model.spacing[-1] * on_surface / SURFACE_POINTS):g} m, or a lower source frequency"
+        )
+    found = points_per_wavelength(model, wavelet, speeds)
+    if stencil.velocity_error(found) <= VELOCITY_ERROR:
+        return
+    candidates = np.arange(2, 30, 0.1)
+    needed = candidates[np.argmax(stencil.velocity_error(candidates) <= VELOCITY_ERROR)]
+    log.warning(
+        f"only {found:.1f} points per wavelength ({speeds.slowest:g} m/s at {wavelet.band(0.1)[1]:.3g} Hz, in cells of "
+        f"{max(model.spacing):g} m), and space order {stencil.order} needs {needed:.1f}, so waves will disperse; use a "
+        f"spacing of at most {round_down(max(model.spacing) * found / needed):g} m, a lower source frequency"
+        + ", or a higher numerics.space_order"
+        * (stencil.order < 16)
+    )
+
+
+def stability_limit(equation: Equation, model: Model, unrelaxed: float, team: Team) -> float:
+    """The longest stable time step, where Z at the highest frequency is `unrelaxed`. The ranks share the reading."""
+    slabs = equation.parts(Patch.share(model, equation.free_surface, team))
+    if model.is_uniform:
+        slabs = slabs[:1]
+    with team.together():
+        highest = max((equation.highest_frequency(slab, unrelaxed) for slab in slabs), default=0.0)
+    return 2 / max(team.allgather(highest))
+
+
+def choose_time_step(
+    equation: Equation, wavelet: Wavelet, spectrum: Spectrum, speeds: Speeds, limit: float
+) -> Relaxation:
+    """The time step, as that of the memory variables' coefficients: the longest that is stable and accurate."""
+    job = equation.job
+    corrected, between_snapshots = job.numerics.dispersion_correction, job.output.snapshot_interval or np.inf
+    if job.time.step != "auto":
+        if job.time.step >= limit:
+            raise InputError(
+                f"time.step = {job.time.step:g} s is unstable: the limit is {limit:.4g} s for the fastest unrelaxed "
+                f"velocity, this spacing and space order {equation.stencil.order}; use at most "
+                f'{round_down(SAFETY * limit):g}, or step = "auto"'
+            )
+        if job.time.step > between_snapshots:
+            raise InputError(
+                f"output.snapshot_interval = {between_snapshots:g} s is shorter than time.step = {job.time.step:g} s; "
+                'lengthen it, or use step = "auto"'
+            )
+        return _relaxation(equation, spectrum, speeds, job.time.step, limit)
+
+    step = min(SAFETY * limit, PHASE_PER_STEP[corrected] / (2 * np.pi * wavelet.band(0.1)[1]), between_snapshots)
+    if not corrected and step < job.time.sample_interval:
+        return Relaxation.of(equation.q_model, job.time.sample_interval / np.ceil(job.time.sample_interval / step))
+    absorption = min(STRONGEST_ABSORPTION, np.pi * wavelet.peak_frequency * job.time.duration * speeds.inverse_q[1])
+    while True:
+        relaxation = _relaxation(equation, spectrum, speeds, round_down(step), limit)
+        exact = Relaxation.of(equation.q_model, relaxation.time_step)
+        if not corrected or not exact.tau or exact.error(relaxation, spectrum, absorption) <= WAVEFORM_ERROR:
+            return relaxation
+        step *= 0.93
+
+
+def _relaxation(equation: Equation, spectrum: Spectrum, speeds: Speeds, step: float, limit: float) -> Relaxation:
+    exact = Relaxation.of(equation.q_model, step)
+    if not exact.tau or not equation.job.numerics.dispersion_correction:
+        return exact
+    matched = exact.matched(spectrum)
+    # The fit may stiffen the unrelaxed modulus, by at most this factor, and must not cost the stability.
+    stiffer = np.exp(max(0.0, matched.unrelaxed - exact.unrelaxed) * equation.q_model.reference(speeds.inverse_q[1])[1])
+    return matched if step**2 * stiffer < limit**2 else exact

@@ -1,0 +1,122 @@
+"""The plan: a job with its inputs opened and checked, and every automatic choice made."""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from hpcq.attenuation.q_model import QModel
+from hpcq.equations.select import equation_of
+from hpcq.equations.shared.base import Equation, Ranges, Speeds
+from hpcq.inputs.model import Model, open_model
+from hpcq.inputs.scan import scan_model
+from hpcq.inputs.survey import Survey, load_survey
+from hpcq.inputs.suspicions import check_scale
+from hpcq.inputs.wavelet import Wavelet, load_wavelet
+from hpcq.job.schema import Job
+from hpcq.parallel.team import ALONE, Team
+from hpcq.plan import numerics
+from hpcq.plan.memory import check_memory
+from hpcq.plan.q_model import choose_q_model
+from hpcq.scheme.boundary import Absorber
+from hpcq.scheme.clock import Clock
+from hpcq.scheme.grid import Grid
+from hpcq.scheme.relaxation import Relaxation
+
+
+@dataclass(frozen=True)
+class Plan:
+    job: Job
+    model: Model
+    ranges: Ranges
+    speeds: Speeds
+    survey: Survey
+    wavelet: Wavelet
+    equation: Equation
+    q_error: float  # the largest relative error in Q, across the band and the model
+    stability_limit: float
+    relaxation: Relaxation
+    clock: Clock
+
+    @property
+    def q_model(self) -> QModel:
+        return self.equation.q_model
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.equation.dtype
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return tuple(component.name for component in self.equation.components())
+
+    @property
+    def points_per_wavelength(self) -> float:
+        return numerics.points_per_wavelength(self.model, self.wavelet, self.speeds)
+
+    @property
+    def absorber(self) -> Absorber:
+        return Absorber.of(self.speeds.fastest, self.wavelet.peak_frequency, self.speeds.sponge)
+
+    def grid(self, shot: int) -> Grid:
+        return Grid.of_shot(self.job, self.model, self.survey, shot)
+
+    def resolved_job(self) -> Job:
+        """The job with every default filled in."""
+        q_model, model = self.q_model, self.model.original or self.model
+        chosen: dict[str, dict[str, object]] = {
+            "model": {"shape": model.shape, "spacing": model.spacing, "origin": model.origin},
+            "attenuation": {
+                "reference_frequency": q_model.reference_frequency,
+                "band": q_model.band,
+                "order": q_model.order,
+                "mechanisms": q_model.mechanisms or 1,
+            },
+            "source": {"delay": self.wavelet.delay},
+            "time": {"step": self.clock.time_step},
+            "numerics": {"space_order": self.equation.stencil.order},
+        }
+        tables = {name: getattr(self.job, name).model_copy(update=values) for name, values in chosen.items()}
+        return self.job.model_copy(update=tables)
+
+
+def make_plan(job: Job, team: Team = ALONE, *, stepping: bool = True, nodes: float = 1) -> Plan:
+    """Refuses a bad job on all ranks alike. Without `stepping`, the grid and the time step are not judged.
+
+    A shot may be spread over a node like this one for each rank of the team, or over `nodes` of them if that is more.
+    """
+    with team.together():
+        model = open_model(job)
+    return plan_for_model(job, model, team, stepping=stepping, nodes=nodes)
+
+
+def plan_for_model(
+    job: Job, model: Model, team: Team = ALONE, *, stepping: bool = True, nodes: float = 1, ranges: Ranges | None = None
+) -> Plan:
+    """With `ranges`, the model has been scanned already, and the choices hold for any values within them."""
+    with team.together():
+        kind = equation_of(job, model)
+        survey, wavelet = load_survey(job, model), load_wavelet(job)
+        if stepping:  # before every cell is read; no equation holds fewer than three arrays
+            shape = Grid.of_shot(job, model, survey, 0).shape
+            least = 3 * np.dtype(job.numerics.precision).itemsize * prod(shape)
+            check_memory(least / max(nodes, team.size), shape, "at the very least")
+    ranges = ranges or scan_model(model, team)
+    speeds = kind.speeds(job, model, ranges, team)
+    check_scale(model, speeds.slowest, wavelet.peak_frequency)
+    with team.together():
+        q_model, q_error = choose_q_model(job, wavelet, speeds.inverse_q)
+    # Ranks on unlike processors could round a fit differently, and must not.
+    spectrum = numerics.spectrum_of(wavelet)
+    q_model, stencil = team.broadcast(
+        (q_model, numerics.choose_stencil(job, model, spectrum, speeds, kind.staggered(job)))
+    )
+    equation = kind(job, model.spacing, stencil, q_model, speeds)
+    limit = numerics.stability_limit(equation, model, Relaxation.of(q_model, 0.0).unrelaxed, team)
+    if stepping:
+        relaxation = team.broadcast(numerics.choose_time_step(equation, wavelet, spectrum, speeds, limit))
+        numerics.warn_if_coarse(model, wavelet, speeds, stencil)
+    else:
+        relaxation = Relaxation.of(q_model, job.time.sample_interval)
+    clock = Clock.of(job, wavelet, relaxation.time_step)
+    return Plan(job, model, ranges, speeds, survey, wavelet, equation, q_error, limit, relaxation, clock)

@@ -1,0 +1,1 @@
+"""The discretisation, with no time loop: grid, stencils, boundaries, clock and memory variables."""

@@ -1,0 +1,117 @@
+"""From the wavelet to the source's value at each step, and from the raw record to traces.
+
+At angular frequency ω, leapfrog solves exactly the wave equation for Ω = (2/Δt) sin(ωΔt/2). So the source is given
+the wavelet's spectrum at Ω(ω), and the traces get at Ω what was recorded at ω (Stork 2013; Koene et al. 2018).
+Without the correction Ω = ω, and the same transforms only resample.
+"""
+
+from functools import lru_cache
+from math import ceil, erfc
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcq.inputs.wavelet import Wavelet
+from hpcq.scheme.clock import TAPER_RECORDS, Clock
+
+Real = NDArray[np.float64]
+
+HIGHEST_PHASE = 2.0  # ωΔt kept by the correction; up to here it stretches time less than twofold
+
+
+def source_signal(wavelet: Wavelet, clock: Clock, lead: float) -> Real:
+    """The source's strength at the times (level + lead) Δt, for each level of the run; `lead` is negative."""
+    dt = clock.time_step
+    length = _fast_length(2 * ceil(wavelet.end / dt) + 64)
+    omega = 2 * np.pi * np.fft.rfftfreq(length, dt)
+    spectrum = wavelet.spectrum(2 / dt * np.sin(omega * dt / 2) if clock.corrected else omega)
+    if clock.corrected:
+        spectrum = spectrum * (omega * dt <= HIGHEST_PHASE)
+    pulse = np.fft.irfft(np.conj(spectrum) * np.exp(1j * omega * lead * dt), length)[: 3 * length // 4] / dt
+    signal = np.zeros(clock.steps + 1)
+    signal[1 : len(pulse)] = pulse[1 : len(signal)]
+    return signal
+
+
+class Resampler:
+    """The linear map from one receiver's record, whose level n is at time (n + lead) Δt, to its trace.
+
+    The record's spectrum is needed at uneven frequencies, which a Kaiser–Bessel window interpolates from an FFT of
+    twice the length. Traces are done one at a time, so that none depends on which others share its rank.
+    """
+
+    WIDTH = 12  # of the window, for an error of 1e-11
+
+    def __init__(self, clock: Clock, lead: float) -> None:
+        dt, interval, records = clock.time_step, clock.time_step * clock.stride, clock.records
+        self.samples = clock.samples
+        highest = min(np.pi / interval, HIGHEST_PHASE / dt) if clock.corrected else np.pi / interval
+        reach = 2 / dt * np.sin(highest * dt / 2) if clock.corrected else highest
+        self.thinning = ceil(reach * clock.sample_interval / np.pi * 1.001)
+        fine = clock.sample_interval / self.thinning
+        self.output_length = _fast_length(ceil(2 * records * interval / fine))
+        true = 2 * np.pi * np.fft.rfftfreq(self.output_length, fine)
+        true = true[true < reach]
+        omega = 2 / dt * np.arcsin(true * dt / 2) if clock.corrected else true
+
+        self.length, self.middle = _fast_length(2 * records), records // 2
+        shape = np.pi * np.sqrt((0.75 * self.WIDTH) ** 2 - 0.8)
+        root = np.sqrt(shape**2 - (np.pi * self.WIDTH * (np.arange(records) - self.middle) / self.length) ** 2)
+        taper = [erfc(8 / np.sqrt(2) * (n / TAPER_RECORDS - 0.5)) / 2 for n in range(1, TAPER_RECORDS + 1)]
+        self.scale = root / (self.WIDTH * np.sinh(root))
+        self.scale[-TAPER_RECORDS:] *= taper
+        bins = omega * interval * self.length / (2 * np.pi)
+        nearest = np.floor(bins).astype(int) + np.arange(1 - self.WIDTH // 2, 1 + self.WIDTH // 2)[:, None]
+        self.window = np.i0(shape * np.sqrt(np.maximum(1 - (2 * (nearest - bins) / self.WIDTH) ** 2, 0)))
+        self.bins = nearest % self.length
+        self.phase = np.exp(-1j * omega * (self.middle * interval + lead * dt)) * interval / fine
+
+    def __call__(self, record: NDArray) -> Real:
+        centred = np.zeros(self.length)
+        scaled = record * self.scale
+        centred[: len(record) - self.middle], centred[-self.middle :] = scaled[self.middle :], scaled[: self.middle]
+        spectrum = (np.fft.fft(centred).take(self.bins) * self.window).sum(axis=0) * self.phase
+        return np.fft.irfft(spectrum, self.output_length)[:: self.thinning][: self.samples]
+
+    def transpose(self, trace: NDArray) -> Real:
+        """The record x for which x · record = trace · self(record), whatever the record."""
+        fine = np.zeros(self.output_length)
+        fine[:: self.thinning][: self.samples] = trace
+        spectrum = np.conj(np.fft.rfft(fine)[: len(self.phase)]) * self.phase * (2 / self.output_length)
+        spectrum[0] /= 2  # every other frequency stands for its negative too
+        real, imaginary = (
+            np.bincount(self.bins.ravel(), (self.window * part).ravel(), self.length)
+            for part in (spectrum.real, spectrum.imag)
+        )
+        centred = np.fft.fft(real + 1j * imaginary).real
+        return np.concatenate([centred[-self.middle :], centred[: len(self.scale) - self.middle]]) * self.scale
+
+
+resampler_for = lru_cache(maxsize=4)(Resampler)
+
+
+def to_traces(record: NDArray, clock: Clock, lead: float) -> NDArray:
+    """Traces at the sample times, from a record of shape (receiver, record)."""
+    if clock.on_samples and not lead:
+        return record[:, : clock.samples].copy()
+    resample = resampler_for(clock, lead)
+    traces = np.empty((len(record), clock.samples), record.dtype)
+    for trace, raw in zip(traces, record, strict=True):
+        trace[:] = resample(raw)
+    return traces
+
+
+def to_record(traces: NDArray, clock: Clock, lead: float) -> Real:
+    """The transpose of `to_traces`."""
+    record = np.zeros((len(traces), clock.records))
+    if clock.on_samples and not lead:
+        record[:, : clock.samples] = traces
+    else:
+        for raw, trace in zip(record, traces, strict=True):
+            raw[:] = resampler_for(clock, lead).transpose(trace)
+    return record
+
+
+def _fast_length(least: int) -> int:
+    """An even length of at least `least` with only small prime factors."""
+    return min(odd << max(1, (-(-least // odd) - 1).bit_length()) for odd in (1, 3, 5, 9, 15, 25, 45))

@@ -1,0 +1,96 @@
+"""The cells that one shot computes: the model, or the aperture cut from it, and the absorbing layers around it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcq.inputs.model import Model
+from hpcq.inputs.survey import Survey
+from hpcq.job.schema import Job
+from hpcq.parallel.team import Team
+
+Window = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Grid:
+    model: tuple[tuple[int, int], ...]  # by axis, the model's cells that it holds
+    layers: tuple[tuple[int, int], ...]  # by axis, the absorbing cells before and after them
+    free_surface: bool
+
+    @classmethod
+    def whole(cls, job: Job, model: Model) -> "Grid":
+        free, width = job.boundary.top == "free", job.boundary.width
+        layers = (*[(width, width)] * (len(model.shape) - 1), (0 if free else width, width))
+        return cls(tuple((0, n) for n in model.shape), layers, free)
+
+    @classmethod
+    def of_shot(cls, job: Job, model: Model, survey: Survey, shot: int) -> "Grid":
+        """An aperture limits the horizontal axes to the shot's spread and that many metres around it."""
+        grid = cls.whole(job, model)
+        if job.numerics.aperture is None:
+            return grid
+        points = np.vstack([survey.sources(shot), survey.receivers(shot)]) - model.origin
+        first = np.floor((points.min(axis=0) - job.numerics.aperture) / model.spacing).astype(int).tolist()
+        last = np.ceil((points.max(axis=0) + job.numerics.aperture) / model.spacing).astype(int).tolist()
+        kept = [(max(0, a), min(n, b + 1)) for a, b, n in zip(first, last, model.shape, strict=True)]
+        return cls((*kept[:-1], grid.model[-1]), grid.layers, grid.free_surface)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(stop - start + sum(ends) for (start, stop), ends in zip(self.model, self.layers, strict=True))
+
+    @property
+    def shift(self) -> tuple[int, ...]:
+        """A cell's index in the grid less its index in the model."""
+        return tuple(before - start for (start, _), (before, _) in zip(self.model, self.layers, strict=True))
+
+    def model_cells(self, axis: int, cells: slice) -> NDArray[np.int64]:
+        """The model's cell behind each of the grid's: the layers repeat its edges."""
+        start, stop = self.model[axis]
+        return np.clip(np.arange(cells.start, cells.stop) - self.shift[axis], start, stop - 1)
+
+    def overlap(self, window: Window) -> Window:
+        """The model's cells that lie in a window of the grid."""
+        limits = zip(window, self.shift, self.model, strict=True)
+        return tuple(
+            slice(*np.clip([cells.start - shift, cells.stop - shift], *ends).tolist()) for cells, shift, ends in limits
+        )
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A window of the grid, as a reader of the model."""
+
+    model: Model
+    grid: Grid
+    window: Window
+
+    @classmethod
+    def share(cls, model: Model, free_surface: bool, team: Team) -> "Patch":
+        """This rank's planes of the bare model, for a pass over all its cells."""
+        grid = Grid(tuple((0, n) for n in model.shape), ((0, 0),) * len(model.shape), free_surface)
+        window, cells = [slice(0, n) for n in model.shape], model.shape[model.slowest_axis]
+        window[model.slowest_axis] = slice(cells * team.rank // team.size, cells * (team.rank + 1) // team.size)
+        return cls(model, grid, tuple(window))
+
+    def read(self, name: str, *up: int) -> NDArray[np.float64]:
+        """A field's values, one cell further up each of the axes in `up`. A uniform one comes as a single cell."""
+        constant = self.model.constant(name)
+        if constant is not None:
+            return np.full((1,) * len(self.window), constant)
+        moved = (slice(cells.start + (a in up), cells.stop + (a in up)) for a, cells in enumerate(self.window))
+        indices = [self.grid.model_cells(axis, cells) for axis, cells in enumerate(moved)]
+        values = self.model.read(name, tuple(slice(int(index[0]), int(index[-1]) + 1) for index in indices))
+        for axis, index in enumerate(indices):
+            if len(index) != values.shape[axis]:
+                values = values.take(index - index[0], axis)
+        return values
+
+    def read_or(self, name: str, default: float, *up: int) -> NDArray[np.float64]:
+        return self.read(name, *up) if name in self.model.names else np.full((1,) * len(self.window), default)
+
+    def slabs(self) -> list["Patch"]:
+        """Parts small enough that temporary arrays cost no memory to speak of."""
+        return [Patch(self.model, self.grid, slab) for slab in self.model.slabs(self.window, self.model.slowest_axis)]
