@@ -7,9 +7,8 @@ from hpcq.parallel.signals import catching_signals
 from hpcq.parallel.team import ALONE
 from hpcq.plan.plan import make_plan
 from hpcq.plan.summary import summarize
-from hpcq.results.ledger import result_path
 from hpcq.results.result import Result, load
-from hpcq.survey.arguments import JobSource, Options, placed, spelled_out
+from hpcq.survey.arguments import JobSource, Options, destined, placed, spelled_out
 from hpcq.survey.forward import run_in_memory, run_to_file
 from hpcq.survey.runner import Resources
 
@@ -21,10 +20,10 @@ def run(job: JobSource, **options: Unpack[Options]) -> Result:
     Under an MPI launcher each rank gets the whole result. Bad input raises `InputError`.
     """
     with placed(options) as (resources, world):
-        plan = make_plan(load_job(job), world, nodes=resources.nodes)
-        if (output := options.get("output")) is None:
+        loaded, path = destined(job, options, world)
+        plan = make_plan(loaded, world, nodes=resources.nodes)
+        if path is None:
             return run_in_memory(plan, resources, world)
-        path = result_path(plan.job, output)
         with catching_signals():
             run_to_file(plan, path, resources, world, options.get("overwrite", False))
         return load(path)

@@ -8,7 +8,8 @@ from pydantic.fields import FieldInfo
 
 from hpcq.job.model_table import Anomaly, FieldTable, Layer
 from hpcq.job.schema import Job, PaperWeights
-from hpcq.job.survey_tables import Lattice, PositionFile, WaveletTable
+from hpcq.job.source_table import WaveletTable
+from hpcq.job.survey_tables import Lattice, PositionFile
 from hpcq.job.table import Table
 
 PAGE = Path(__file__).parents[1] / "docs" / "job-file.md"

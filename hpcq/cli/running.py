@@ -51,6 +51,7 @@ def running(job_file: Path, flags: Flags) -> Iterator[tuple["Job", Path, "Resour
     catch_signals_until_exit()
     from hpcq.job.load import load_job
     from hpcq.results.ledger import result_path
+    from hpcq.results.provenance import as_begun
     from hpcq.survey.arguments import Placement, placed
 
     placement = Placement(
@@ -60,7 +61,7 @@ def running(job_file: Path, flags: Flags) -> Iterator[tuple["Job", Path, "Resour
         catch_signals_until_exit()  # again: starting MPI may have replaced the handlers
         job = load_job(job_file, flags.overrides or ())
         path = result_path(job, flags.output)
-        yield job, path, resources, world
+        yield as_begun(job, path, flags.overwrite, world), path, resources, world
         speaks = world.rank == 0
     if flags.plot and speaks:
         from hpcq.plots.api import plot_result

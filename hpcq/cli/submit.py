@@ -53,6 +53,7 @@ def command(
     from hpcq.job.load import load_job
     from hpcq.plan.plan import make_plan
     from hpcq.results.ledger import prepare_result, result_path
+    from hpcq.results.provenance import as_begun
 
     keys = {"partition": partition, "account": account, "time": time, "nodes": nodes, "ranks_per_node": ranks_per_node}
     keys |= {"threads": threads, "ranks_per_shot": ranks_per_shot, "memory": memory, "array": array}
@@ -73,6 +74,7 @@ def command(
     else:
         job = load_job(given["job"], settings)
         result = result_path(job, output)
+        job = as_begun(job, result, overwrite)
         # It runs on other nodes than this.
         plan = make_plan(job, nodes=math.inf) if name == "run" else _inverse_plan(name, job)
         _check_survey(given, plan)

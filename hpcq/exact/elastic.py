@@ -17,7 +17,7 @@ from scipy.special import hankel1
 from hpcq.attenuation.calibration import Values
 from hpcq.attenuation.rheology import Complex
 from hpcq.equations.elastic.equation import moment_pairs, velocity_components
-from hpcq.job.survey_tables import SourceTable
+from hpcq.job.source_table import SourceTable
 
 
 @dataclass(frozen=True)

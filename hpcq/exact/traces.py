@@ -20,6 +20,7 @@ from hpcq.job.load import load_job
 from hpcq.job.schema import Job
 from hpcq.plan.plan import Plan, make_plan
 from hpcq.progress import Progress
+from hpcq.results.provenance import as_begun
 from hpcq.results.result import Result, save_traces
 
 BLOCK_VALUES = 2**20  # complex values that are worked on at once
@@ -39,7 +40,7 @@ def analytic(
     written unless `output` is given.
     """
     check_rheology(rheology)
-    job = load_job(job)
+    job = load_job(job) if output is None else as_begun(load_job(job), Path(output), overwrite)
     # Another rheology needs no Q model to step, so it must not be refused for the lack of one.
     table = job.attenuation if rheology is None else job.attenuation.model_copy(update={"order": 0})
     plan = make_plan(job.model_copy(update={"attenuation": table}), stepping=False)

@@ -14,7 +14,8 @@ from hpcq.formats.stored import METRES
 from hpcq.inputs.model import Model
 from hpcq.inputs.placement import check_inside, check_lengths, corners
 from hpcq.job.schema import Job
-from hpcq.job.survey_tables import Lattice, PositionFile, ReceiversTable, SourceTable
+from hpcq.job.source_table import SourceTable
+from hpcq.job.survey_tables import Lattice, PositionFile, ReceiversTable
 
 log = logging.getLogger("hpcq")
 MAX_TRACES = 2**31 - 1

@@ -17,7 +17,7 @@ from hpcq.formats.files import about
 from hpcq.formats.series import Series, check_length, read_series
 from hpcq.inputs.timing import check_delay, check_sampling, check_times
 from hpcq.job.schema import Job
-from hpcq.job.survey_tables import WaveletTable
+from hpcq.job.source_table import WaveletTable
 
 log = logging.getLogger("hpcq")
 

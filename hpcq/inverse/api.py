@@ -19,8 +19,7 @@ from hpcq.inverse.summation import Gradient, sum_shots
 from hpcq.job.load import load_job
 from hpcq.parallel.signals import catching_signals
 from hpcq.parallel.team import Team
-from hpcq.results.ledger import result_path
-from hpcq.survey.arguments import JobSource, Options, Placement, placed, spelled_out
+from hpcq.survey.arguments import JobSource, Options, Placement, destined, placed, spelled_out
 from hpcq.survey.runner import Runner
 
 
@@ -32,12 +31,12 @@ def gradient(job: JobSource, observed: ObservedSource, **options: Unpack[Options
     of one job, `Misfit` is quicker and keeps the numerical choices fixed.
     """
     with placed(options) as (resources, world):
-        plan = gradient_plan(load_job(job), world)
-        if (output := options.get("output")) is None:
+        loaded, path = destined(job, options, world)
+        plan = gradient_plan(loaded, world)
+        if path is None:
             with prepared(plan, observed, resources, world) as (data, runner):
                 introduce(plan, runner, "computing the gradient")
                 return _on_all_ranks(ShotGradient(plan, data), runner, world)
-        path = result_path(plan.job, output)
         with catching_signals():
             gradient_to_file(plan, observed, path, resources, world, options.get("overwrite", False))
         return load_gradient(path)
@@ -51,12 +50,12 @@ def invert(job: JobSource, observed: ObservedSource, **options: Unpack[Options])
     stored, and an interrupted inversion resumes.
     """
     with placed(options) as (resources, world):
-        plan, bounds = bounded_plan(load_job(job), world)
-        if (output := options.get("output")) is None:
+        loaded, path = destined(job, options, world)
+        plan, bounds = bounded_plan(loaded, world)
+        if path is None:
             outcome = world.broadcast(invert_survey(plan, bounds, observed, None, resources, world))
             assert outcome
             return outcome
-        path = result_path(plan.job, output)
         with catching_signals():
             invert_survey(plan, bounds, observed, path, resources, world, options.get("overwrite", False))
         return load_inversion(path)

@@ -16,8 +16,8 @@ from hpcq.inverse.budget import Budget
 from hpcq.inverse.observed import Observed
 from hpcq.inverse.replay import Replay
 from hpcq.plan.plan import Plan
+from hpcq.results.input_files import Inputs
 from hpcq.results.ledger import Ledger
-from hpcq.results.provenance import Inputs
 from hpcq.scheme.dispersion import to_record
 from hpcq.solver.shot import Simulation
 from hpcq.survey.crew import Crew

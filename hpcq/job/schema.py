@@ -10,10 +10,13 @@ from hpcq.formats.detect import data_files
 from hpcq.job.inversion import InversionTable
 from hpcq.job.model_table import ModelTable
 from hpcq.job.slurm import SlurmTable
-from hpcq.job.survey_tables import ReceiversTable, SourceTable
+from hpcq.job.source_table import SourceTable
+from hpcq.job.survey_tables import ReceiversTable
 from hpcq.job.table import Count, Flag, JobPath, NonNegative, Number, Positive, Table, absolute_path, expecting
 
 FORMAT_VERSION = 1
+# The numerics. A release that changes them takes the next number, and keeps the old ones for results begun with them.
+FIRST_SCHEME, SCHEME = 1, 2
 Auto = Literal["auto"]
 Band = Annotated[tuple[Positive, Positive], expecting("[low, high] in Hz, both above 0")]
 
@@ -144,11 +147,22 @@ class Job(Table):
     slurm: SlurmTable = Field(default_factory=SlurmTable)
     inversion: InversionTable = Field(default_factory=InversionTable)
     _name: str = PrivateAttr("job")
+    _scheme: int = PrivateAttr(SCHEME)
 
     @property
     def name(self) -> str:
         """The job file's name without its extension, or "job"."""
         return self._name
+
+    @property
+    def scheme(self) -> int:
+        """Which release's numerics it runs with: today's, unless it goes on with a result of an earlier one."""
+        return self._scheme
+
+    def under_scheme(self, scheme: int) -> Self:
+        job = self.model_copy()
+        job._scheme = scheme
+        return job
 
     def input_files(self) -> dict[str, Path]:
         """Every file that the job reads, by its dotted key, with the data behind RSF headers and HDF5 links."""

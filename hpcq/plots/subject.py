@@ -14,8 +14,8 @@ from hpcq.errors import InputError
 from hpcq.formats.detect import file_format
 from hpcq.inputs.model import Model, open_model
 from hpcq.job.load import load_job
-from hpcq.job.schema import Job
-from hpcq.results.provenance import Inputs
+from hpcq.job.schema import FIRST_SCHEME, Job
+from hpcq.results.input_files import Inputs
 from hpcq.results.result import open_result
 
 Sort = Literal["job", "result", "traces"]
@@ -65,7 +65,9 @@ class Subject:
             return load_job(self.path, self.overrides)
         if '"array_sha256"' in self.attributes["job"]:
             raise InputError(f"the model of {self.path} was given as arrays, which a result does not keep")
-        job = load_job(json.loads(self.attributes["job"]))
+        job = load_job(json.loads(self.attributes["job"])).under_scheme(
+            int(self.attributes.get("scheme", FIRST_SCHEME))
+        )
         files = {key: path for key, path in job.input_files().items() if key.startswith("model.")}
         cure = "put it back, or plot the job file"
         if gone := [path for path in files.values() if not path.is_file()]:

@@ -26,8 +26,9 @@ from hpcq.disk.storage import StorageError, check_output, open_hdf5, writing
 from hpcq.errors import InputError
 from hpcq.parallel.failure import wait_until
 from hpcq.parallel.team import Team
+from hpcq.results.input_files import Inputs, input_files
 from hpcq.results.layout import result_variables
-from hpcq.results.provenance import Inputs, input_files, job_attributes
+from hpcq.results.provenance import job_attributes
 from hpcq.results.result import open_result, require_same_job
 from hpcq.results.selection import format_shots, parse_shots
 

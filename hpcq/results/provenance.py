@@ -1,19 +1,24 @@
 """What made a result: the attributes that record it, and whether another job would make the same."""
 
-import hashlib
 import json
 import math
+import os
 import uuid
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import hpcq
 from hpcq.disk.locks import slurm_job_id
-from hpcq.errors import InputError
+from hpcq.disk.storage import open_hdf5
+from hpcq.errors import NewerFormat
+from hpcq.job.schema import FIRST_SCHEME, SCHEME, Job
+from hpcq.job.table import Table
+from hpcq.parallel.team import ALONE, Team
+from hpcq.results.input_files import Inputs
 
 if TYPE_CHECKING:
     from hpcq.plan.plan import Plan
@@ -23,53 +28,6 @@ FORMAT_VERSION = 1
 _INCIDENTAL = ("output.file", "output.checkpoint_minutes", "numerics.ranks", "time.allow_long", "slurm", "inversion")
 
 
-class InputChanged(InputError):
-    ends_run = True
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """The files that a job reads, by key, as they were when the run began."""
-
-    files: dict[str, Path]
-    hashes: dict[str, str]
-    stamps: dict[str, tuple[int, ...]]
-
-    @classmethod
-    def read(cls, files: Mapping[str, Path]) -> Self:
-        stamps = {key: _stamp(path) for key, path in files.items()}
-        hashes = {path: _sha256(path) for path in set(files.values())}
-        return cls(dict(files), {key: hashes[path] for key, path in files.items()}, stamps)
-
-    def check_unchanged(self) -> None:
-        """Each shot reads the model anew, so each must ask. Costs a `stat` unless a file was touched."""
-        for key, path in self.files.items():
-            if (stamp := _stamp(path)) != self.stamps[key]:
-                if not stamp or _sha256(path) != self.hashes[key]:
-                    raise InputChanged(
-                        f"{key}: {path} changed during the run. Finished shots are from the earlier file: "
-                        "put it back to resume, or start afresh with --overwrite"
-                    )
-                self.stamps[key] = stamp
-
-
-def _stamp(path: Path) -> tuple[int, ...]:
-    try:
-        status = path.stat()
-    except FileNotFoundError:
-        return ()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def input_files(plan: "Plan") -> dict[str, Path]:
-    return {key: path for key, path in plan.job.input_files().items() if not key.startswith("inversion.")}
-
-
 def job_attributes(plan: "Plan", inputs: Inputs | None, command: str) -> dict[str, Any]:
     """The root attributes of a new result."""
     return {
@@ -77,6 +35,7 @@ def job_attributes(plan: "Plan", inputs: Inputs | None, command: str) -> dict[st
         "hpcq_version": hpcq.__version__,
         "command": command,
         "result_id": uuid.uuid4().hex,
+        "scheme": plan.job.scheme,
         "steps": plan.clock.steps,
         "time_step": plan.clock.time_step,
         "job": json.dumps(plan.resolved_job().as_dict()),
@@ -89,6 +48,24 @@ def job_attributes(plan: "Plan", inputs: Inputs | None, command: str) -> dict[st
 def run_attributes(ranks: tuple[int, ...]) -> dict[str, Any]:
     """What the latest run sets. Their sizes are fixed, so that changing them moves nothing in the file."""
     return {"ranks": np.array(ranks, np.int64), "slurm_job_id": np.array(slurm_job_id().encode(), "S20")}
+
+
+def as_begun(job: Job, path: Path, overwrite: bool, team: Team = ALONE) -> Job:
+    """Collective. The job under the numerics of the release that began the result at `path`, if that is to go on."""
+    scheme = SCHEME
+    if team.rank == 0 and not starts_afresh(overwrite) and path.is_file():
+        # What is wrong with a file that cannot be read is reported when it is claimed.
+        with suppress(OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError), open_hdf5(path) as file:
+            scheme = int(file.attrs.get("scheme", FIRST_SCHEME)) if "job" in file.attrs else SCHEME
+    scheme = team.broadcast(scheme)
+    if scheme > SCHEME:
+        raise NewerFormat(f"{path} was made with the numerics of a later hpcq (scheme {scheme}); upgrade hpcq")
+    return job.under_scheme(scheme)
+
+
+def starts_afresh(overwrite: bool) -> bool:
+    """A job that Slurm has requeued has already started afresh once, and must now resume."""
+    return overwrite and os.environ.get("SLURM_RESTART_COUNT", "0") == "0"
 
 
 def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
@@ -108,12 +85,20 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[st
 
 def _settings(attributes: Mapping[str, Any], files: Mapping[str, str]) -> dict[str, Any]:
     """The job by dotted key, and every other attribute that defines the data."""
-    settings = dict(_flatten(json.loads(attributes["job"])))
+    settings = dict(_defaults()) | dict(_flatten(json.loads(attributes["job"]))) | {"scheme": FIRST_SCHEME}
     for key in files:
         settings.pop(f"{key}.file", None)
         settings[key] = "a file"
     incidental = ("hpcq_version", "result_id", "job", "q_model", "input_hashes", "ranks", "slurm_job_id")
     return settings | {key: np.asarray(value).tolist() for key, value in attributes.items() if key not in incidental}
+
+
+def _defaults() -> Iterator[tuple[str, Any]]:
+    """What a stored job means by a key that its release did not have."""
+    for name, table in Job.model_fields.items():
+        if isinstance(kind := table.annotation, type) and issubclass(kind, Table):
+            keys = {key: field.default for key, field in kind.model_fields.items() if not field.is_required()}
+            yield from _flatten({name: kind.model_construct(**keys).as_dict()})
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

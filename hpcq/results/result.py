@@ -14,8 +14,9 @@ from hpcq.disk.skeleton import replacing, write_skeleton
 from hpcq.disk.storage import check_output, open_hdf5, writing
 from hpcq.errors import InputError, NewerFormat
 from hpcq.formats.files import file_size
+from hpcq.results.input_files import Inputs, input_files
 from hpcq.results.layout import SNAPSHOTS, result_variables
-from hpcq.results.provenance import FORMAT_VERSION, Inputs, differences, input_files, job_attributes
+from hpcq.results.provenance import FORMAT_VERSION, differences, job_attributes
 
 if TYPE_CHECKING:
     from hpcq.plan.plan import Plan

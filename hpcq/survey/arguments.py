@@ -13,12 +13,16 @@ import os
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, ParamSpec, TypedDict, TypeVar, get_args
 
+from hpcq.job.load import load_job
 from hpcq.job.schema import Job
 from hpcq.parallel.failure import guarded
 from hpcq.parallel.team import ALONE, Team
 from hpcq.parallel.world import join_world
+from hpcq.results.ledger import result_path
+from hpcq.results.provenance import as_begun
 from hpcq.survey.runner import Resources
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any] | Job
@@ -88,3 +92,12 @@ def placed(options: Placement) -> Iterator[tuple[Resources, Team]]:
     with guarded(join_world() if comm is None else Team(comm) if comm.size > 1 else ALONE) as world:
         resources.check(world)
         yield resources, world
+
+
+def destined(job: JobSource, options: Options, world: Team) -> tuple[Job, Path | None]:
+    """Collective. The validated job, with the numerics that its result began with, and that result's path, if any."""
+    loaded, output = load_job(job), options.get("output")
+    if output is None:
+        return loaded, None
+    path = result_path(loaded, output)
+    return as_begun(loaded, path, options.get("overwrite", False), world), path

@@ -1,6 +1,5 @@
 """How the ranks of a command that steps waves open its result file together."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -12,9 +11,10 @@ from hpcq.disk.storage import check_output
 from hpcq.errors import Stopped
 from hpcq.parallel.signals import signalled
 from hpcq.parallel.team import Team
+from hpcq.results.input_files import Inputs, input_files
 from hpcq.results.layout import result_variables
 from hpcq.results.ledger import Ledger, claim
-from hpcq.results.provenance import Inputs, input_files, job_attributes, run_attributes
+from hpcq.results.provenance import job_attributes, run_attributes, starts_afresh
 
 if TYPE_CHECKING:
     from hpcq.plan.plan import Plan
@@ -43,8 +43,7 @@ def claimed(
     contents: Contents, path: Path, shots: Sequence[int], overwrite: bool, layout: tuple[int, ...], world: Team
 ) -> Iterator[tuple[Ledger, list[int], Inputs]]:
     """Collective. Creates the result or checks that it is this job's, and gives those of the shots that it lacks."""
-    if os.environ.get("SLURM_RESTART_COUNT", "0") != "0":
-        overwrite = False  # a requeued job has already started afresh once, and must now resume
+    overwrite = starts_afresh(overwrite)
     with ExitStack() as stack:
         opened: Any = None
         with world.together():

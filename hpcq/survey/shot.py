@@ -15,9 +15,9 @@ from hpcq.disk.locks import Lock
 from hpcq.disk.storage import StorageError, writing
 from hpcq.errors import Stopped
 from hpcq.results.checkpoint import UnusableCheckpoint, load_checkpoint, save_checkpoint
+from hpcq.results.input_files import Inputs
 from hpcq.results.layout import SNAPSHOTS
 from hpcq.results.ledger import Ledger
-from hpcq.results.provenance import Inputs
 from hpcq.solver.shot import Simulation
 from hpcq.survey.crew import Crew
 
