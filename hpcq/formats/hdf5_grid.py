@@ -132,4 +132,4 @@ def _axis(data: h5py.Dataset, index: int) -> Axis:
     heights = coordinates.max() <= 0 and label == "z"
     if heights or label == "elevation" or _text(scale.attrs, "positive").lower() == "up":
         metres = -metres
-    return Axis(name, step * metres, float(coordinates[0]) * metres + 0.0)
+    return Axis(name, step * metres, float(coordinates[0]) * metres + 0.0, has_units="units" in scale.attrs)

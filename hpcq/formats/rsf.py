@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,7 @@ def open_rsf(path: Path) -> Stored:
         # Madagascar's custom: depth on axis 1, then x, then y.
         names = ["y", "x"][3 - len(shape) :]
         names.insert(next((i for i, axis in enumerate(axes) if axis.name == "z"), len(names)), "z")
-        axes = tuple(Axis(name, axis.step, axis.first) for name, axis in zip(names, axes, strict=True))
+        axes = tuple(replace(axis, name=name) for name, axis in zip(names, axes, strict=True))
     units = unit_name(header.get("unit", ""))
     form, _, kind = header.get("data_format", "native_float").partition("_")
     if form == "ascii" and kind in _TYPES and offset is None:
@@ -79,4 +80,9 @@ def _axis(header: dict[str, str], index: int) -> Axis:
     step, first = float(header.get(f"d{index}", 0)), float(header.get(f"o{index}", 0))
     if metres is None or not math.isfinite(step + first):  # seconds, which Madagascar writes by default
         return Axis(name)
-    return Axis(name, float(f"{step * metres:.12g}") or None, float(f"{first * metres:.14g}"))
+    return Axis(
+        name,
+        float(f"{step * metres:.12g}") or None,
+        float(f"{first * metres:.14g}"),
+        has_units=bool(header.get(f"unit{index}")),
+    )

@@ -5,7 +5,7 @@ so that a rank touches little beyond its own traces.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -79,7 +79,8 @@ def open_segy_grid(path: Path, su: bool, shape: tuple[int, ...] | None, axes: st
     else:
         lateral, names = (traces.count,), "x"
     stored = (*lateral, traces.samples)
-    return Stored(stored, _Cube(traces, stored, lines), _axes(traces, lateral, names))
+    found = tuple(replace(axis, has_units=traces.feet) for axis in _axes(traces, lateral, names))
+    return Stored(stored, _Cube(traces, stored, lines), found)
 
 
 def _lines(traces: TraceFile) -> _Lines | None:

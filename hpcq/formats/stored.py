@@ -17,6 +17,12 @@ _SPELLINGS = {
     "m/s": "ms-1 m/sec meters/second",
     "km/s": "kms-1 km/sec",
     "ft/s": "fts-1 ft/sec feet/s",
+    "s/m": "sm-1 sec/m",
+    "s/km": "skm-1 sec/km",
+    "us/m": "µs/m μs/m usec/m",
+    "us/ft": "µs/ft μs/ft usec/ft us/f",
+    "s2/m2": "s²/m² s2m-2 (s/m)2",
+    "s2/km2": "s²/km² s2km-2 (s/km)2",
     "kg/m3": "kgm-3 kg/m³",
     "g/cm3": "gcm-3 g/cc g/cm³",
     "Pa": "pa",
@@ -38,6 +44,7 @@ class Axis:
     step: float | None = None
     first: float | None = None
     reliable: bool = True  # False for header words that files fill carelessly
+    has_units: bool = False  # the file names its unit of length; otherwise metres are assumed
 
 
 @dataclass(frozen=True)

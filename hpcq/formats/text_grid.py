@@ -65,5 +65,12 @@ def _lattice(
     axes = []
     for index, step in enumerate(steps):
         name, metres = (names[index].replace("depth", "z"), METRES.get(units[index], 1.0)) if names else (None, 1.0)
-        axes.append(Axis(name, (step or 0) * metres, float(coordinates[index][0]) * metres))
+        axes.append(
+            Axis(
+                name,
+                (step or 0) * metres,
+                float(coordinates[index][0]) * metres,
+                has_units=bool(names and units[index]),
+            )
+        )
     return values, tuple(axes)

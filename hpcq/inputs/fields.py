@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcq.formats.stored import Stored, Window, extent
+from hpcq.inputs.units import Unit
 from hpcq.job.model_table import Anomaly, Layer
 
 Values = Callable[[Window], np.ndarray]  # the result broadcasts to the window's shape
@@ -82,20 +83,13 @@ class Converted:
 
     raw: Values
     grid: Grid
-    factor: float
-    inverse: bool  # the raw values are reciprocals
-    is_q: bool
+    unit: Unit
     anomalies: tuple[Anomaly, ...]
-
-    def convert(self, values: np.ndarray) -> np.ndarray:
-        if self.inverse != self.is_q:
-            with np.errstate(divide="ignore", over="ignore"):
-                values = 1 / values
-        return values if self.factor == 1 else values * self.factor
+    shear: tuple[Values, ...] = ()  # for a Q of shear: the fields that are all 0 in a fluid
 
     def __call__(self, window: Window) -> np.ndarray:
         with np.errstate(invalid="ignore", over="ignore"):  # bad values are reported by the scan, with their cell
-            values = self.convert(self.raw(window))
+            values = self._lossless_in_fluids(self.unit.to_si(self.raw(window)), window)
             for anomaly in self.anomalies:
                 radii = np.broadcast_to(anomaly.radius, len(window))
                 axes = zip(self.grid.coordinates(window), anomaly.center, radii, strict=True)
@@ -103,9 +97,17 @@ class Converted:
                 if max(square.min() for square in squares) < 1:
                     depth = np.clip((1 - np.sqrt(sum(squares))) / anomaly.taper, 0, 1)
                     weight = depth * depth * (3 - 2 * depth)
-                    blend = (1 - weight) * values + weight * self.convert(np.array(anomaly.value))
-                    values = np.where(weight > 0, blend, values)
+                    blend = (1 - weight) * values + weight * self.unit.to_si(np.array(anomaly.value))
+                    values = self._lossless_in_fluids(np.where(weight > 0, blend, values), window)
         return values
+
+    def _lossless_in_fluids(self, inverse_q: np.ndarray, window: Window) -> np.ndarray:
+        """A fluid has no S waves, so Q = 0 means nothing there."""
+        if not self.shear or not (unused := np.isinf(inverse_q)).any():
+            return inverse_q
+        for field in self.shear:
+            unused = unused & (field(window) == 0)
+        return np.where(unused, 0.0, inverse_q)
 
 
 @dataclass(frozen=True)

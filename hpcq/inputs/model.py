@@ -11,16 +11,13 @@ from hpcq.formats.files import about
 from hpcq.formats.stored import InMemory, Window, by, extent
 from hpcq.inputs.fields import Constant, Converted, Grid, Layered, Oriented, Resampled, Values
 from hpcq.inputs.model_files import check_shape, open_arrays, per_axis, stated_order
-from hpcq.job.model_table import Q_FIELDS, STIFFNESSES, FieldTable
+from hpcq.inputs.units import VELOCITIES, Unit, units_of
+from hpcq.job.model_table import Q_FIELDS, SHEAR_Q_FIELDS, FieldTable
 from hpcq.job.schema import Job
 
 SLAB_CELLS = 250_000
-VELOCITIES = ("vp", "vs")
-_UNITS = {
-    **dict.fromkeys(VELOCITIES, {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048}),  # noqa: RUF024
-    **dict.fromkeys(STIFFNESSES, {"Pa": 1.0, "GPa": 1e9}),  # noqa: RUF024
-    "rho": {"kg/m3": 1.0, "g/cm3": 1000.0},
-}
+_SI = Unit()
+_SHEAR = ("vs", "c44", "c55", "c66")
 
 
 @dataclass(frozen=True)
@@ -30,6 +27,7 @@ class Field:
     sure_of_units: bool = True  # the job names them, so odd values are meant
     unlabelled: Oriented | None = None  # an array whose axes nobody has named, and which may be swapped
     slowest_axis: int = 0  # slabs across it are the quickest to read
+    unit: Unit = _SI  # in which the values were given
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,12 @@ class Model:
 def open_model(job: Job) -> Model:
     """Check the headers and sizes of the model's files. `scan_model` checks their values."""
     grid, arrays = open_arrays(job.model)
-    fields = {name: _field(name, spec, grid, arrays.get(name)) for name, spec in job.model.given().items()}
+    given = job.model.given()
+    shear = {name: _field(name, given[name], grid, arrays.get(name)) for name in _SHEAR if name in given}
+    fields = {
+        name: shear.get(name) or _field(name, spec, grid, arrays.get(name), tuple(f.values for f in shear.values()))
+        for name, spec in given.items()
+    }
     model = Model(grid.shape, grid.spacing, grid.origin, fields)
     if job.model.resample is None:
         return model
@@ -105,24 +108,30 @@ def open_model(job: Job) -> Model:
     return Model(shape, spacing, grid.origin, resampled, model) if spacing != grid.spacing else model
 
 
-def _field(name: str, spec: FieldTable, grid: Grid, array: Oriented | None) -> Field:
-    key, ndim, factors = f"model.{name}", len(grid.shape), _UNITS.get(name, {})
-    if spec.units and spec.units not in factors:
-        cure = "use " + " or ".join(f'"{units}"' for units in factors) if factors else "it has none, so remove them"
-        raise InputError(f'{key}: units = "{spec.units}" do not suit {name}; {cure}')
-    if spec.inverse and name not in (*Q_FIELDS, *VELOCITIES):
-        raise InputError(f"{key}: inverse is for 1/Q and slowness; remove it")
+def _field(name: str, spec: FieldTable, grid: Grid, array: Oriented | None, shear: tuple[Values, ...] = ()) -> Field:
+    key, ndim, unit = f"model.{name}", len(grid.shape), _unit(name, spec, array.stored.units if array else None)
     for index, anomaly in enumerate(spec.anomalies or ()):
         per_axis(f"{key}.anomalies[{index}].center", anomaly.center, ndim)
         per_axis(f"{key}.anomalies[{index}].radius", anomaly.radius, ndim)
     if ndim == 2 and any(isinstance(layer.dip, tuple) for layer in spec.layers or ()):
         raise InputError(f"{key}: a layer has two dips, but the model is 2D; give one")
-    units = spec.units or (array.stored.units if array else None) or ""
     raw = array or (Layered(spec.layers, grid) if spec.layers else Constant(float(spec.value or 0)))
-    converted = Converted(raw, grid, factors.get(units, 1.0), spec.inverse, name in Q_FIELDS, spec.anomalies or ())
-    values: Values = converted
-    if isinstance(raw, Constant) and not spec.anomalies:
-        values = Constant(float(converted.convert(np.array(raw.value))))
+    shear = shear if name in SHEAR_Q_FIELDS and not spec.inverse else ()
+    values: Values = Converted(raw, grid, unit, spec.anomalies or (), shear)
+    if isinstance(raw, Constant) and not spec.anomalies and (raw.value or all(isinstance(f, Constant) for f in shear)):
+        values = Constant(float(values((slice(0, 1),) * ndim)))
     unlabelled = array if array and not spec.axes and not stated_order(array.stored) else None
     # A file may name the wrong units, so only the job's word silences the checks.
-    return Field(values, spec.inverse, spec.units is not None, unlabelled, array.order.index(0) if array else 0)
+    return Field(values, spec.inverse, spec.units is not None, unlabelled, array.order.index(0) if array else 0, unit)
+
+
+def _unit(name: str, spec: FieldTable, in_file: str | None) -> Unit:
+    known = units_of(name)
+    if spec.units and spec.units not in known:
+        cure = "use " + " or ".join(f'"{units}"' for units in known) if known else "it has none, so remove them"
+        raise InputError(f'model.{name}: units = "{spec.units}" do not suit {name}; {cure}')
+    if spec.inverse and name not in (*Q_FIELDS, *VELOCITIES):
+        raise InputError(f"model.{name}: inverse is for 1/Q and slowness; remove it")
+    unit = known.get(spec.units or in_file or "", _SI)
+    # Units of slowness already say that the values are reciprocals.
+    return replace(unit, power=-1) if spec.inverse != (name in Q_FIELDS) and unit.power == 1 else unit

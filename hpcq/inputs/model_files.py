@@ -2,13 +2,14 @@
 
 import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from hpcq.errors import InputError
 from hpcq.formats.detect import file_format, open_stored
 from hpcq.formats.files import about
-from hpcq.formats.stored import Axis, InMemory, Stored, by
+from hpcq.formats.stored import METRES, Axis, InMemory, Stored, by
 from hpcq.inputs.fields import Grid, Oriented
 from hpcq.job.model_table import FieldTable, ModelTable
 
@@ -61,6 +62,7 @@ def _open(name: str, spec: FieldTable, form: str, shape: tuple[int, ...] | None)
         stored = open_stored(
             spec.file, form, field=name, dataset=spec.dataset, dtype=spec.dtype, axes=spec.axes, shape=shape
         )
+        stored = replace(stored, axes=tuple(_in_metres(axis, spec.header_units) for axis in stored.axes))
     else:
         values = np.asarray(spec.value)
         stored = Stored(values.shape, InMemory(values))
@@ -71,6 +73,13 @@ def _open(name: str, spec: FieldTable, form: str, shape: tuple[int, ...] | None)
     order = tuple((spec.axes or stated_order(stored) or axis_names(ndim)).index(axis) for axis in axis_names(ndim))
     backwards = tuple(index for index, axis in enumerate(order) if stored.axes and (stored.axes[axis].step or 0) < 0)
     return Oriented(stored, order, backwards)
+
+
+def _in_metres(axis: Axis, units: str | None) -> Axis:
+    if axis.has_units or units is None:
+        return axis
+    step, first = (value and float(f"{value * METRES[units]:.15g}") for value in (axis.step, axis.first))
+    return replace(axis, step=step, first=first, has_units=True)
 
 
 def stated_order(stored: Stored) -> str | None:
@@ -102,7 +111,7 @@ def _header_axes(arrays: dict[str, Oriented], index: int) -> list[tuple[str, Axi
         axis = array.stored.axes[array.order[index]] if array.stored.axes else Axis()
         if axis.step and axis.step < 0:
             first = None if axis.first is None else axis.first + axis.step * (array.shape[index] - 1)
-            axis = Axis(axis.name, -axis.step, first, axis.reliable)
+            axis = replace(axis, step=-axis.step, first=first)
         found.append((name, axis))
     return sorted(found, key=lambda pair: not pair[1].reliable)
 

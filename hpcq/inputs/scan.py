@@ -10,7 +10,7 @@ from hpcq.errors import InputError
 from hpcq.formats.stored import Window, whole
 from hpcq.inputs.model import Model
 from hpcq.inputs.suspicions import check_units, warn_of_swapped_axes
-from hpcq.job.model_table import Q_FIELDS
+from hpcq.job.model_table import Q_FIELDS, SHEAR_Q_FIELDS
 from hpcq.parallel.team import ALONE, Team
 
 log = logging.getLogger("hpcq")
@@ -82,7 +82,9 @@ def _complaint(model: Model, name: str, value: float, where: str) -> str:
         return f"found 1/Q = {value:g}{where}; 1/Q must be finite, and 0 (lossless) or more"
     if name in Q_FIELDS and math.isinf(value):
         return (
-            f"found Q = 0{where}, which would be infinite loss; for no loss use inf or omit {name}, "
+            f"found Q = 0{where}, which would be infinite loss"
+            + " (0 is accepted only in a fluid, and this is a solid)" * (name in SHEAR_Q_FIELDS)
+            + f"; for no loss use inf or omit {name}, "
             "and if the values are 1/Q, add inverse = true"
         )
     if name in Q_FIELDS:

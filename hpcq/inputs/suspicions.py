@@ -14,9 +14,15 @@ from hpcq.formats.binary import Block
 from hpcq.formats.stored import whole
 from hpcq.inputs.model import Model
 from hpcq.inputs.model_files import axis_names
-from hpcq.job.model_table import Q_FIELDS
+from hpcq.inputs.units import VELOCITIES, VELOCITY_UNITS
+from hpcq.job.model_table import Q_FIELDS, SHEAR_Q_FIELDS
 
 log = logging.getLogger("hpcq")
+_KINDS = {
+    "km/s": "velocity",
+    **dict.fromkeys(("s/m", "s/km", "us/ft"), "slowness"),
+    **dict.fromkeys(("s2/m2", "s2/km2"), "squared slowness"),
+}
 
 
 def check_units(model: Model, ranges: Mapping[str, tuple[float, float]]) -> None:
@@ -25,9 +31,9 @@ def check_units(model: Model, ranges: Mapping[str, tuple[float, float]]) -> None
         if name in Q_FIELDS:
             _check_q(name, low, high, field.inverse)
         elif not field.sure_of_units:
-            found = f"the value is {low:g}" if low == high else f"values run from {low:g} to {high:g}"
-            if name in ("vp", "vs") and 0 < high < (20 if name == "vp" else 10):
-                raise _other_units(model, name, found, high, "km/s", "m/s")
+            found = _found(low, high)
+            if name in VELOCITIES and 0 < high < (20 if name == "vp" else 10):
+                raise _other_velocity_units(model, name, low, high)
             if name == "rho" and high < 25 and not 20 < ranges.get("vp", (0, 0))[1] < 500:  # but for air
                 raise _other_units(model, name, found, high, "g/cm3", "kg/m3")
             if name[0] == "c" and 0 < high < 2000 and ranges.get("c33", (0, 0))[1] < 2000:
@@ -39,8 +45,40 @@ def check_units(model: Model, ranges: Mapping[str, tuple[float, float]]) -> None
                 )
             if name == "vp" and low > 4500 and high > 9000:  # water is 4,900 ft/s
                 log.warning(f'model.vp: {found}, which may be ft/s; add units = "ft/s", or "m/s" if that is meant')
+            if name == "vp" and 35 < low < high < 240:  # slower than air; water is 203 us/ft
+                log.warning(f'model.vp: {found}, which may be us/ft; add units = "us/ft", or "m/s" if that is meant')
             if name.startswith(("epsilon", "delta", "gamma")) and high > 3:
                 log.warning(f"model.{name}: {found}, which may be per cent; Thomsen parameters are fractions")
+
+
+def _found(low: float, high: float) -> str:
+    return f"the value is {low:g}" if low == high else f"values run from {low:g} to {high:g}"
+
+
+def _other_velocity_units(model: Model, name: str, low: float, high: float) -> InputError:
+    """Name the units that would make the values velocities of real ground, the likeliest first."""
+    field = model.fields[name]
+    given = np.sort(field.unit.as_given(np.array([low, high])))
+    usual, possible = ((1500, 4500), (150, 14000)) if name == "vp" else ((500, 2500), (30, 8000))
+    speeds = {
+        units: np.sort(unit.to_si(given[given > 0] if unit.power > 0 else given))
+        for units, unit in VELOCITY_UNITS.items()
+        if units in _KINDS and (unit.power < 0 or not field.inverse)
+    }
+    likely = [units for units, ends in speeds.items() if possible[0] <= ends[0] and ends[-1] <= possible[1]]
+    likely.sort(key=lambda units: np.abs(np.log(speeds[units][[0, -1]] / usual)).sum())
+    if not likely or (given[1] >= 1 and not field.inverse and "km/s" in likely):
+        return _other_units(model, name, _found(low, high), float(given[1]), "km/s", "m/s")
+
+    def reading(units: str) -> str:
+        ends = " to ".join(dict.fromkeys(f"{speed:.0f}" for speed in speeds[units]))
+        return f"{_KINDS[units]} in {units} ({ends} m/s)"
+
+    source = "file = ..." if model.constant(name) is None else f"value = {given[1]:g}"
+    return InputError(
+        f"model.{name}: {_found(*given)}, which looks like {' or '.join(map(reading, likely[:3]))}; add "
+        f'units = "{likely[0]}", as in {name} = {{ {source}, units = "{likely[0]}" }}, or the units that are meant'
+    )
 
 
 def _other_units(model: Model, name: str, found: str, value: float, likely: str, si: str) -> InputError:
@@ -53,10 +91,11 @@ def _other_units(model: Model, name: str, found: str, value: float, likely: str,
 
 def _check_q(name: str, low: float, high: float, inverse: bool) -> None:
     """`low` and `high` are of 1/Q."""
-    if (high if inverse else low) <= 1:
+    in_fluid = name in SHEAR_Q_FIELDS and low == 0 and high > 2  # where 0 was given, and so says nothing
+    if (high if inverse or in_fluid else low) <= 1:
         return
-    least, most = (low, high) if inverse else (1 / high, 1 / low)
-    found = f"the value is {least:g}" if low == high else f"values run from {least:g} to {most:g}"
+    least, most = (low, high) if inverse else (1 / high, 1 / low if low else math.inf)
+    found = f"values go down to {least:g}" if math.isinf(most) else _found(least, most)
     if inverse:
         raise InputError(f"model.{name}: {found}, which looks like Q and not 1/Q; remove inverse = true")
     given = f"value = {least:g}" if low == high else "file = ..."

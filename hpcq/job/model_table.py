@@ -3,19 +3,22 @@
 import math
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import Field, PlainValidator, ValidationInfo, model_validator
+from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, model_validator
 from pydantic_core import PydanticCustomError
 
 from hpcq.formats.numerals import is_number
+from hpcq.formats.stored import METRES
 from hpcq.job.table import Counts, Flag, JobPath, Lengths, Number, Point, Table, expecting
 
 VOIGT = ("11", "12", "13", "22", "23", "33", "44", "55", "66")
 STIFFNESSES = tuple(f"c{ij}" for ij in VOIGT)
 Q_FIELDS = ("q", "qs", *(f"q{ij}" for ij in VOIGT))
-GRID_KEYS = ("spacing", "shape", "origin", "resample")
+SHEAR_Q_FIELDS = ("qs", "q44", "q55", "q66")
+GRID_KEYS = ("spacing", "shape", "origin", "resample", "units")
+_T = TypeVar("_T", bound=Table)
 _INFINITY = ("inf", "+inf", "infinity")
 
 
@@ -39,6 +42,10 @@ def _number_or_array(value: Any) -> float | np.ndarray:
 
 Value = Annotated[float, PlainValidator(_number)]  # inf is allowed, for Q
 Dip = Annotated[float, Field(strict=True, gt=-90, lt=90)]
+GridUnits = Literal["m", "km", "ft"]
+FieldUnits = Literal[
+    "m/s", "km/s", "ft/s", "s/m", "s/km", "s/ft", "us/m", "us/ft", "s2/m2", "s2/km2", "kg/m3", "g/cm3", "Pa", "GPa"
+]
 
 
 class Layer(Table):
@@ -79,9 +86,10 @@ class FieldTable(Table):
     anomalies: tuple[Anomaly, ...] | None = Field(
         default=None, description="Smooth bodies laid over the values, in order."
     )
-    units: Literal["m/s", "km/s", "ft/s", "kg/m3", "g/cm3", "Pa", "GPa"] | None = Field(
+    units: FieldUnits | None = Field(
         default=None,
-        description="Units of all this table's values. Default: SI, and values that look otherwise are refused.",
+        description="Units of all this table's values. A velocity may be given as slowness or squared slowness. "
+        "Default: SI, and values that look otherwise are refused.",
     )
     inverse: Flag = Field(default=False, description="The values are reciprocals: 1/Q, or slowness.")
     format: Literal["raw", "npy", "hdf5", "netcdf", "mat", "segy", "su", "rsf", "text"] | None = Field(
@@ -97,12 +105,16 @@ class FieldTable(Table):
     dtype: str | None = Field(
         default=None, description='Type and byte order of a raw file, such as `">f4"`. Default: `"<f4"`.'
     )
+    header_units: GridUnits | None = Field(
+        default=None,
+        description="Units of the spacing and origin in a file that does not name them. Default: `model.units`.",
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if sum(source is not None for source in (self.file, self.value, self.layers)) != 1:
             raise ValueError("give exactly one of file, value and layers")
-        for key in ("format", "dataset", "dtype"):
+        for key in ("format", "dataset", "dtype", "header_units"):
             if self.file is None and getattr(self, key):
                 raise ValueError(f"{key} describes a file, and there is none; remove it")
         if self.axes and self.file is None and not isinstance(self.value, np.ndarray):
@@ -139,11 +151,14 @@ class ModelTable(Table):
     shape: Counts | None = _field("Cells along (x, z) or (x, y, z). Required unless a file gives it.")
     origin: Point | None = _field("Position of the first cell, in metres. Default: what a file gives, else zero.")
     resample: Lengths | None = _field("Run at this spacing instead. `spacing` and `shape` still describe the files.")
+    units: GridUnits | None = _field(
+        "Units of every length under `[model]`: spacing, origin, layers and anomalies. Default: metres."
+    )
     vp: ModelField = _field("P velocity in m/s; the vertical one if anisotropic. Required without stiffnesses.")
     q: ModelField = _field("Q of P waves. Omitted or `inf`: lossless.")
     rho: ModelField = _field("Density in kg/m³.")
     vs: ModelField = _field("S velocity in m/s; 0 in a fluid. Makes the job elastic.")
-    qs: ModelField = _field("Q of S waves.")
+    qs: ModelField = _field("Q of S waves. In a fluid it has no effect, and may be 0.")
     epsilon: ModelField = _field("Thomsen's ε of a VTI medium.")
     delta: ModelField = _field("Thomsen's δ of a VTI medium.")
     gamma: ModelField = _field("Thomsen's γ of an elastic VTI medium.")
@@ -171,6 +186,13 @@ class ModelTable(Table):
     q55: ModelField = _field("Q of c55.")
     q66: ModelField = _field("Q of c66.")
 
+    _written_in: str | None = PrivateAttr(None)
+
+    @property
+    def written_in(self) -> str | None:
+        """What the job gave as `units`. Loading converts every length to metres, and clears that key."""
+        return self._written_in
+
     def given(self) -> dict[str, FieldTable]:
         """The fields that the job gives, each as a full table."""
         return {
@@ -184,3 +206,32 @@ class ModelTable(Table):
         if self.vp is None and all(getattr(self, name) is None for name in STIFFNESSES):
             raise ValueError("vp is missing; give the P velocity in m/s, as a number or a file")
         return self
+
+    @model_validator(mode="after")
+    def _in_metres(self) -> Self:
+        if self.units is None:
+            return self
+        fields = {name: _field_in_metres(value, self.units) for name, value in self if isinstance(value, FieldTable)}
+        table = _scaled(self, METRES[self.units], "spacing", "origin", "resample")
+        table = table.model_copy(update={**fields, "units": None})
+        table._written_in = self.units
+        return table
+
+
+def _field_in_metres(field: FieldTable, units: str) -> FieldTable:
+    metres = METRES[units]
+    layers = tuple(_scaled(_scaled(layer, metres, "top"), 1 / metres, "gradient") for layer in field.layers or ())
+    anomalies = tuple(_scaled(anomaly, metres, "center", "radius") for anomaly in field.anomalies or ())
+    header_units = field.header_units or (units if field.file else None)
+    return field.model_copy(
+        update={"layers": layers or None, "anomalies": anomalies or None, "header_units": header_units}
+    )
+
+
+def _scaled(table: _T, factor: float, *keys: str) -> _T:
+    def scale(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(scale, value))
+        return float(f"{value * factor:.15g}") if isinstance(value, int | float) else value  # 25 ft is 7.62 m exactly
+
+    return table.model_copy(update={key: scale(getattr(table, key)) for key in keys})
