@@ -2,6 +2,7 @@
 
 python tools/test.py
 python tools/test.py tests/solver -k boundary -n 0
+python tools/test.py -m slow      (the slow tests are otherwise left out)
 """
 
 import os
@@ -15,7 +16,7 @@ def main(arguments: list[str]) -> None:
     prepare("mpich", "test")
     if not Path.cwd().is_relative_to(ROOT):
         os.chdir(ROOT)
-    become("python", "-m", "pytest", "-n", "2", "--dist", "worksteal", *arguments)
+    become("python", "-m", "pytest", "-n", "2", "--dist", "worksteal", "-m", "not slow", *arguments)
 
 
 if __name__ == "__main__":
