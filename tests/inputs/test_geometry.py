@@ -207,8 +207,6 @@ def test_feet_and_degrees_in_trace_headers(tmp_path):
     assert "geographic" in refusal(survey_of, receivers=table)
 
 
-def test_published_files_without_receiver_coordinates_are_refused(test_data):
-    paths = sorted((test_data / "segy").iterdir())
-    assert paths
-    for path in paths:
-        assert "no receiver coordinates" in refusal(survey_of, receivers={"positions": path})
+@pytest.mark.parametrize("name", ["f3.sgy", "small.sgy", "small-lsb.sgy", "small.su", "small-lsb.su", "multi-text.sgy"])
+def test_published_files_without_receiver_coordinates_are_refused(test_data, name):
+    assert "no receiver coordinates" in refusal(survey_of, receivers={"positions": test_data / "segy" / name})
