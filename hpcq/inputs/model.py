@@ -91,7 +91,7 @@ def open_model(job: Job) -> Model:
         for name, spec in given.items()
     }
     model = Model(grid.shape, grid.spacing, grid.origin, fields)
-    if job.model.resample is None:
+    if job.model.resample is None or job.model.resample == "auto":  # the plan chooses, and opens it again
         return model
     spacing = per_axis("model.resample", job.model.resample, len(grid.shape))
     axes = zip(grid.shape, grid.spacing, spacing, strict=True)

@@ -150,7 +150,12 @@ class ModelTable(Table):
     spacing: Lengths | None = _field("Metres between cells; one, or one per axis. Required unless a file gives it.")
     shape: Counts | None = _field("Cells along (x, z) or (x, y, z). Required unless a file gives it.")
     origin: Point | None = _field("Position of the first cell, in metres. Default: what a file gives, else zero.")
-    resample: Lengths | None = _field("Run at this spacing instead. `spacing` and `shape` still describe the files.")
+    resample: Annotated[
+        Lengths | Literal["auto"] | None, expecting('a number above 0, one for each axis, or "auto"')
+    ] = _field(
+        'Run at this spacing instead; `"auto"` is the coarsest that keeps `numerics.tolerance`. '
+        "`spacing` and `shape` still describe the files."
+    )
     units: GridUnits | None = _field(
         "Units of every length under `[model]`: spacing, origin, layers and anomalies. Default: metres."
     )

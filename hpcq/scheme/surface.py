@@ -16,8 +16,6 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcq.scheme.stencils import staggered_weights
-
 Real = NDArray[np.float64]
 
 ROWS = 8  # that differ from the rest
@@ -37,8 +35,7 @@ class Closure:
 
 
 @cache
-def closure_for(order: int) -> Closure:
-    weights = staggered_weights(order)
+def closure_for(weights: tuple[float, ...]) -> Closure:
     size = ROWS + len(weights)
     plain = sum(w * (np.eye(size, k=1 + k) - np.eye(size, k=-k)) for k, w in enumerate(weights)) + np.zeros(size)
     reach = max(4, len(weights))

@@ -14,6 +14,7 @@ from solids import SHARED, layered, rough_fields
 from hpcq import InputError
 from hpcq.equations.elastic.plane_waves import backwardness
 from hpcq.equations.shared.base import Speeds
+from hpcq.scheme.stencils import staggered_weights
 from hpcq.scheme.surface import closure_for
 from hpcq.solver.shot import Simulation
 
@@ -142,7 +143,7 @@ def test_the_limit_of_the_time_step_is_safe_and_not_wasteful(fields, slack):
 
 @pytest.mark.parametrize("order", range(2, 17, 2))
 def test_the_surface_closure_has_positive_shares_and_differentiates(order):
-    closure = closure_for(order)
+    closure = closure_for(staggered_weights(order))
     for half, rows in closure.rows.items():
         places, targets = np.arange(rows.shape[1]) + 0.5 * (not half), np.arange(len(rows)) + 0.5 * half
         assert closure.shares[half].min() > 0.3

@@ -37,15 +37,19 @@ class Acoustic(Equation):
         stiffest = (modulus * truncated_exponential(unrelaxed * inverse_q0, self.q_model.order)).max()
         return float(self.stencil.wavenumber(np.pi) * np.sqrt(stiffest * sum(h**-2 for h in self.spacing)))
 
+    def weights(self) -> dict[str, tuple[float, ...]]:
+        return {"second": self.stencil.second(self.dtype), "first": self.stencil.first_in_layers()}
+
     def kernel(self) -> AcousticKernel:
-        second, first = self.stencil.second(self.dtype), self.stencil.first_in_layers()
+        second, first = self.kernel_weights("second"), self.kernel_weights("first")
         return AcousticKernel(self.ndim, second, first, self.q_model.order, self.q_model.mechanisms, self.free_surface)
 
     def program(self) -> Program:
         return acoustic_program(self.kernel())
 
     def constants(self, time_step: float) -> dict[str, float]:
-        return {f"1/spacing² {axis}": (self.spacing[0] / h) ** 2 for axis, h in enumerate(self.spacing)}
+        scales = {f"1/spacing² {axis}": (self.spacing[0] / h) ** 2 for axis, h in enumerate(self.spacing)}
+        return super().constants(time_step) | scales
 
     def medium(self, patch: Patch, time_step: float) -> dict[str, NDArray[np.float64]]:
         modulus, inverse_q0 = self.reference(patch)

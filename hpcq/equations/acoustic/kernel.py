@@ -15,6 +15,7 @@ from functools import cache
 from hpcq.compiler.cell import Cell, Value, Variable
 from hpcq.compiler.program import Program
 from hpcq.equations.shared.operators import (
+    Weights,
     attenuated,
     damping,
     difference,
@@ -28,8 +29,8 @@ from hpcq.equations.shared.operators import (
 @dataclass(frozen=True)
 class AcousticKernel:
     ndim: int
-    second: tuple[float, ...]  # weights of ∂²
-    first: tuple[float, ...]  # weights of the staggered ∂ in the layers
+    second: Weights  # of ∂²
+    first: Weights  # of the staggered ∂ in the layers
     order: int
     mechanisms: int
     free_surface: bool

@@ -9,7 +9,6 @@ from hpcq.equations.shared.stability import Bound, Springs, tiles
 from hpcq.equations.shared.staggering import Real, buoyancies, cut, density, widened, within_grid
 from hpcq.job.schema import Job
 from hpcq.scheme.grid import Patch
-from hpcq.scheme.stencils import staggered_weights
 
 
 @dataclass(frozen=True)
@@ -34,10 +33,13 @@ class VariableDensity(Acoustic):
         of_cells = super().highest_frequency(patch, unrelaxed)
         if patch.model.constant("rho") is not None:
             return of_cells
-        return max(of_cells, Bound(self.spacing, staggered_weights(self.stencil.order)).of_patch(patch, springs))
+        return max(of_cells, Bound(self.spacing, self.stencil.first).of_patch(patch, springs))
+
+    def weights(self) -> dict[str, tuple[float, ...]]:
+        return {"first": self.stencil.first}
 
     def kernel(self) -> DensityKernel:
-        first = staggered_weights(self.stencil.order)
+        first = self.kernel_weights("first")
         return DensityKernel(self.ndim, (), first, self.q_model.order, self.q_model.mechanisms, self.free_surface)
 
     def medium(self, patch: Patch, time_step: float) -> dict[str, Real]:

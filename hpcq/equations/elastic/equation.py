@@ -20,7 +20,6 @@ from hpcq.job.schema import Job
 from hpcq.parallel.team import Team
 from hpcq.scheme.grid import Patch
 from hpcq.scheme.relaxation import Relaxation
-from hpcq.scheme.stencils import staggered_weights
 from hpcq.scheme.surface import Closure, closure_for
 
 DRAGGED_CELLS = 3  # a stencil's farther weights are too small to matter
@@ -48,7 +47,7 @@ class Elastic(Equation):
     @property
     def closure(self) -> Closure | None:
         """Where any of a free surface is solid."""
-        return closure_for(self.stencil.order) if self.extremes.surface else None
+        return closure_for(self.stencil.first) if self.extremes.surface else None
 
     def parts(self, patch: Patch) -> list[Patch]:
         return tiles(patch)
@@ -66,17 +65,18 @@ class Elastic(Equation):
         rock = CalibratedRock(patch, self.q_model)
         check_limits(rock, Relaxation.of(self.q_model, 0.0).relaxed, unrelaxed)
         cells = Springs([1 / rock.density] * self.ndim, rock.at(unrelaxed, rock.normal), rock.at(unrelaxed, rock.shear))
-        bound = Bound(self.spacing, staggered_weights(self.stencil.order), self.closure)
+        bound = Bound(self.spacing, self.stencil.first, self.closure)
         return max(bound.of_cells(cells), bound.of_patch(patch, springs))
 
     def program(self) -> Program:
-        weights, order, mechanisms = staggered_weights(self.stencil.order), self.q_model.order, self.q_model.mechanisms
+        weights, order, mechanisms = self.kernel_weights("first"), self.q_model.order, self.q_model.mechanisms
         reach = max(self.closure.corrections[True]) if self.closure else 0
         kernel = self.kernel_type(self.ndim, weights, order, mechanisms, reach, self.shear, self.extremes.seabed)
         return elastic_program(kernel)
 
     def constants(self, time_step: float) -> dict[str, float]:
-        return {f"1/spacing {axis}": self.spacing[0] / h for axis, h in enumerate(self.spacing)}
+        scales = {f"1/spacing {axis}": self.spacing[0] / h for axis, h in enumerate(self.spacing)}
+        return super().constants(time_step) | scales
 
     def profiles(self, cells: int) -> dict[str, Real]:
         return {

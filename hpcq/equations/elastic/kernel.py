@@ -17,7 +17,7 @@ from itertools import combinations
 
 from hpcq.compiler.cell import Cell, Value
 from hpcq.compiler.program import Program
-from hpcq.equations.shared.operators import attenuated, difference, powers_of_z, stretched, total
+from hpcq.equations.shared.operators import Weights, attenuated, difference, powers_of_z, stretched, total
 
 Powers = Sequence[Value]  # a strain rate, Z times it, Z² times it, ...
 
@@ -38,7 +38,7 @@ class ElasticKernel:
     """Isotropic: M is the P modulus and μ the rigidity, so that σₐₐ = M tr ε − 2μ (tr ε − εₐₐ)."""
 
     ndim: int
-    weights: tuple[float, ...]
+    weights: Weights
     order: int
     mechanisms: int
     closure: int  # how far the corrections under the free surface of a solid reach; 0 if there is none

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hpcq.attenuation.q_model import QModel
 from hpcq.compiler.program import Program
+from hpcq.equations.shared.operators import Weights, named
 from hpcq.inputs.model import Model
 from hpcq.job.schema import Job
 from hpcq.scheme.boundary import Sponge
@@ -101,6 +102,14 @@ class Equation(ABC):
         """Whether its second derivatives are first derivatives applied twice."""
         return True
 
+    def weights(self) -> dict[str, tuple[float, ...]]:
+        """Those of the kernel's differences, by name."""
+        return {"first": self.stencil.first}
+
+    def kernel_weights(self, name: str) -> Weights:
+        weights = self.weights()[name]
+        return tuple(named(name, weights)) if self.stencil.fitted else weights
+
     def parts(self, patch: Patch) -> list[Patch]:
         """The pieces in which `highest_frequency` takes a patch."""
         return patch.slabs()
@@ -112,9 +121,9 @@ class Equation(ABC):
     @abstractmethod
     def program(self) -> Program: ...
 
-    @abstractmethod
     def constants(self, time_step: float) -> dict[str, float]:
         """The program's constants, apart from those of the memory variables."""
+        return {key: value for name, weights in self.weights().items() for key, value in named(name, weights).items()}
 
     def profiles(self, cells: int) -> dict[str, NDArray[np.float64]]:
         """The program's profiles, at least this long, apart from those of the absorbing layers."""

@@ -9,22 +9,35 @@ from operator import add
 
 from hpcq.compiler.cell import Cell, Value, Variable
 
+Weights = tuple[float | str, ...]  # numbers that are compiled in, or the names of constants
+
+
+def named(name: str, weights: Sequence[float]) -> dict[str, float]:
+    """Weights that differ from job to job are constants, so that one compiled kernel serves them all."""
+    return {f"{name} weight {k}": weight for k, weight in enumerate(weights)}
+
+
+def _values(cell: Cell, weights: Weights) -> list[Value | float]:
+    return [cell.constant(weight) if isinstance(weight, str) else weight for weight in weights]
+
 
 def total(terms: Iterable[Value]) -> Value:
     return reduce(add, terms)
 
 
-def second_difference(field: Variable, axis: int, weights: Sequence[float]) -> Value:
+def second_difference(field: Variable, axis: int, weights: Weights) -> Value:
     """∂², from the weight of the centre and then of each pair of neighbours."""
-    result = weights[0] * field.value
-    for k, weight in enumerate(weights[1:], start=1):
+    centre, *arms = _values(field.cell, weights)
+    result = centre * field.value
+    for k, weight in enumerate(arms, start=1):
         result += weight * (field[axis, k] + field[axis, -k])
     return result
 
 
-def difference(field: Variable, axis: int, weights: Sequence[float], *, half: bool) -> Value:
+def difference(field: Variable, axis: int, weights: Weights, *, half: bool) -> Value:
     """∂ on a staggered grid: from whole cells to half a cell up if `half`, otherwise back again."""
-    return total(weight * (field[axis, half + k] - field[axis, half - 1 - k]) for k, weight in enumerate(weights))
+    arms = enumerate(_values(field.cell, weights))
+    return total(weight * (field[axis, half + k] - field[axis, half - 1 - k]) for k, weight in arms)
 
 
 def damping(cell: Cell, axis: int, name: str, derivative: Value, *, half: bool) -> Value:
