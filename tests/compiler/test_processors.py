@@ -18,6 +18,7 @@ AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
 
 
 @pytest.mark.parametrize("processor", [GENERIC, AVX2], ids=["generic", "AVX2"])
+@pytest.mark.slow
 def test_the_kernel_tests_pass_on(processor):
     if processor is AVX2 and not (platform.machine() == "x86_64" and llvm.get_host_cpu_features()["avx2"]):
         pytest.skip("this processor has no AVX2")

@@ -73,6 +73,7 @@ def test_the_readme(follow):
     follow(ROOT / "README.md")
 
 
+@pytest.mark.slow
 def test_the_tutorial(follow, caplog):
     page = ROOT / "docs" / "tutorial.md"
     follow(page)
@@ -82,6 +83,7 @@ def test_the_tutorial(follow, caplog):
     assert [name for name in named if not Path(name).is_file()] == []
 
 
+@pytest.mark.slow
 def test_the_pages_on_examples_pictures_and_export(follow):
     for name in ("examples", "plots", "export"):
         follow(ROOT / "docs" / f"{name}.md")

@@ -151,6 +151,7 @@ def point_source(plan, parts):
 
 
 @pytest.mark.parametrize("medium", [shale(SHALE), thomsen_3d(), tsvankin()], ids=["orthorhombic", "VTI", "acoustic"])
+@pytest.mark.slow
 def test_a_point_source_in_3d_along_the_axes_and_between_them(medium):
     fields, parts = medium
     elastic = "55" in parts

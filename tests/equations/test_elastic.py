@@ -119,6 +119,7 @@ def test_lambs_problem_at_11_points_per_wavelength(kind, depth, q):
     assert lamb(2, kind, depth, q=2 * q, qs=q) < 0.02
 
 
+@pytest.mark.slow
 def test_lambs_problem_in_3d():
     assert lamb(3, "vertical", 0.0, q=np.inf, qs=np.inf) < 0.01
 

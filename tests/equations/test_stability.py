@@ -64,6 +64,7 @@ def pressures(plan, steps):
 
 
 @pytest.mark.parametrize("name", BACKWARD | OTHERS)
+@pytest.mark.slow
 def test_50000_steps_decay(name):
     job = job_of((BACKWARD | OTHERS)[name])
     job["time"]["duration"] = 50_100 * plan_of(job).clock.time_step
@@ -73,6 +74,7 @@ def test_50000_steps_decay(name):
 
 
 @pytest.mark.parametrize("name", BACKWARD)
+@pytest.mark.slow
 def test_those_media_do_grow_in_plain_layers(name):
     plan = plan_of(job_of(BACKWARD[name]))
     plain = replace(plan, speeds=replace(plan.speeds, sponge=Speeds.sponge, seabed=False))

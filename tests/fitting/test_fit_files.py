@@ -44,6 +44,7 @@ def test_bad_input_gets_one_line(band, mechanisms, words):
     assert words in line
 
 
+@pytest.mark.slow
 def test_a_killed_fit_resumes_on_dask_with_the_answer_of_a_serial_one(tmp_path):
     arguments = (*FIT, "--restarts", 400, "--seed", 7)
     path = tmp_path / "fit_paper_1-200Hz_L5_n400_seed7.h5"

@@ -89,6 +89,7 @@ def test_gradient_is_the_same_wherever_it_runs(folder, ranks, flags):
 
 
 @pytest.mark.parametrize(("shape", "order", "density"), [((34, 27), 2, True), ((13, 12, 14), 1, False)])
+@pytest.mark.slow
 def test_other_equations_on_three_ranks(tmp_path, shape, order, density):
     job = changed(awkward_job(shape, order, density), time={"duration": 0.2}, source={"simultaneous": True})
     launch.hpcq("gradient", "job.toml", *OBSERVED, cwd=prepare(tmp_path, job), ranks=3)
@@ -136,6 +137,7 @@ def iterations(path):
     return np.isfinite(stored(path, "history/misfit")).sum()
 
 
+@pytest.mark.slow
 def test_inversion_survives_a_kill_and_a_stop_and_changes_of_ranks(folder, inversion):
     command, path = [*launch.HPCQ, "invert", "job.toml", *OBSERVED, "-o", "resumed.h5"], folder / "resumed.h5"
     with launch.start(command, cwd=folder) as running:
@@ -155,6 +157,7 @@ def test_inversion_survives_a_kill_and_a_stop_and_changes_of_ranks(folder, inver
     assert (folder / "resumed.png").stat().st_size > 20_000
 
 
+@pytest.mark.slow
 def test_inversion_on_workers_and_its_model_in_a_job(folder, inversion):
     launch.hpcq("invert", "job.toml", *OBSERVED, "--workers=2", "-o", "final.h5", cwd=folder)
     path = folder / "final.h5"

@@ -125,12 +125,14 @@ def cloud():
     return hpcq.run(example("cloud_true"), threads=1)
 
 
+@pytest.mark.slow
 def test_example_recovers_the_cloud_with_the_velocity_known(cloud):
     found, (_, true) = hpcq.invert(example("cloud_q", iterations=10), cloud, threads=1), fields(example("cloud_true"))
     assert found.misfit[0, -1] < found.misfit[0, 0] / 100
     assert found.inverse_q[true > 0.02].mean() == pytest.approx(true[true > 0.02].mean(), rel=0.2)
 
 
+@pytest.mark.slow
 def test_joint_example_lowers_both_errors(cloud):
     job = example("cloud_joint", iterations=8)
     found = hpcq.invert(job, cloud, threads=1)

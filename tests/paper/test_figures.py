@@ -77,6 +77,7 @@ def test_the_spectra_are_those_of_the_point_source(paper):
     np.testing.assert_allclose(amplitude, exact, atol=2e-3 * exact.max())
 
 
+@pytest.mark.slow
 def test_the_marmousi_figures(test_data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     fetch_marmousi(model_folder(), test_data / "marmousi")

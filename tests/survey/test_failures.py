@@ -52,6 +52,7 @@ def test_a_killed_worker_costs_only_its_shot(survey):
     assert survey.starts() == [(0, 0), (1, 0), (2, 0), (2, 0), (3, 0), (4, 0)]
 
 
+@pytest.mark.slow
 def test_a_shot_that_kills_every_worker_is_reported(survey):
     said = survey.run(
         "--workers", 1, "--shots", "0-2", faults=[{"shot": 1, "action": "SIGKILL", "times": 99}], expect=1
@@ -61,6 +62,7 @@ def test_a_shot_that_kills_every_worker_is_reported(survey):
     assert [shot for shot, _ in survey.starts()] == [0, 1, 1, 1, 2]
 
 
+@pytest.mark.slow
 def test_a_killed_rank_on_a_worker_costs_only_its_shot(survey):
     faults = [{"shot": 4, "rank": 1, "step": 50, "action": "SIGKILL"}]
     survey.run("--workers", 1, "--ranks-per-shot", 2, "--shots", "3-", faults=faults)
@@ -128,6 +130,7 @@ def test_a_result_that_is_replaced_during_the_run_is_not_written_to(survey):
     assert len(survey.starts()) < SHOTS
 
 
+@pytest.mark.slow
 def test_a_rank_that_is_slow_to_clear_up_is_not_taken_for_a_hung_one():
     script = """
 import time

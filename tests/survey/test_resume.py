@@ -61,6 +61,7 @@ def test_a_signal_to_one_group_stops_the_others(survey):
     ("number", "everyone", "flags"),
     [(signal.SIGUSR1, False, ["--ranks-per-shot", 2]), (signal.SIGINT, True, []), (signal.SIGTERM, True, [])],
 )
+@pytest.mark.slow
 def test_a_signal_to_the_client_saves_the_shots_on_its_workers(survey, number, everyone, flags):
     with survey.start("--workers", 1, *flags, pause=0.4, faults=[{"shot": 0, "action": "wait", "step": 1}]) as running:
         running.until(lambda: survey.events("fault"))
@@ -149,6 +150,7 @@ def wait_for_a_random_moment(survey, running, moments):
     time.sleep(moments.random() * (2 * np.diff(times()).mean() if len(times()) > 1 else 0.02))
 
 
+@pytest.mark.slow
 def test_sigkill_at_twenty_random_moments(survey):
     """Checkpoints are written at every advance, so most moments fall within some write."""
     moments, kills, done, flags = random.Random(20), 0, [], ["--set", "output.checkpoint_minutes=1e-6"]
@@ -172,6 +174,7 @@ def test_sigkill_at_twenty_random_moments(survey):
     assert partial_results
 
 
+@pytest.mark.slow
 def test_a_worker_that_gets_sigterm_hands_its_shot_on(survey):
     survey.run("--workers", 1, "--shots", 0, faults=[{"shot": 0, "step": 1, "action": "SIGTERM"}])
     (_, first), (_, second) = survey.starts()

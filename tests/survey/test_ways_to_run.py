@@ -110,6 +110,7 @@ def test_one_process_loads_neither_mpi_nor_dask(survey):
 
 
 @pytest.mark.parametrize("writable", [True, False])
+@pytest.mark.slow
 def test_many_ranks_on_an_empty_kernel_cache(survey, writable):
     cache = survey.folder / "cache" if writable else survey.job / "not even for root"
     survey.run(ranks=3, env={"HPCQ_CACHE_DIR": cache})

@@ -21,6 +21,7 @@ def copy_of_the_project(folder):
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+@pytest.mark.slow
 def test_the_demo_runs_from_a_wheel_and_from_a_git_url_without_mpi(tmp_path):
     """One test, so that the libraries are installed once."""
     project = copy_of_the_project(tmp_path / "project")
