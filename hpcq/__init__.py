@@ -28,7 +28,9 @@ def __getattr__(name: str) -> Any:
     if name == "rheology":
         return import_module("hpcq.rheology")
     if name in _HOMES:
-        return getattr(import_module(_HOMES[name]), name)
+        from hpcq.calling import for_python
+
+        return globals().setdefault(name, for_python(getattr(import_module(_HOMES[name]), name), _HOMES))
     raise AttributeError(f"module 'hpcq' has no attribute {name!r}")
 
 

@@ -1,9 +1,11 @@
-"""Progress on standard error: a bar on a terminal, occasional plain lines in a log."""
+"""Progress: a bar on a terminal or in a notebook, and occasional plain lines in a log."""
 
 import logging
 import sys
 import time
 from typing import Any, Self
+
+from hpcq.notebook import notebook, status
 
 logger = logging.getLogger("hpcq")
 
@@ -17,6 +19,14 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
+def announce(text: str) -> None:
+    """Explain a pause that has no bar. This reaches even a script that has not set up logging."""
+    if logger.level == logging.NOTSET and not logger.isEnabledFor(logging.INFO) and sys.stderr is not None:
+        print(f"hpcq: {text}", file=sys.stderr, flush=True)
+    else:
+        logger.info(text)
+
+
 class Progress:
     """Counts `unit`s (a plural) up to `total`. What was `done` before does not count towards the time left."""
 
@@ -25,15 +35,20 @@ class Progress:
         self._start = time.monotonic()
         self._shown = logger.isEnabledFor(logging.INFO)
         self._terminal = sys.stderr is not None and sys.stderr.isatty()
-        self._next = BAR_DELAY if self._terminal else FIRST_LINE
+        self._notebook = notebook() is not None
+        self._next = BAR_DELAY if self._terminal or self._notebook else FIRST_LINE
+        self._begun = False  # to be shown
         self._bar: Any = None
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: object, *_: object) -> None:
         if self._bar is not None:
             self._bar.stop()
+        if self._notebook and self._begun and failure is None:  # this bar stays, so fill it
+            self._next = 0.0
+            self.update(self._total)
 
     def update(self, done: float) -> None:
         """`done` may count fractions. Cheap enough to call at every step."""
@@ -44,7 +59,11 @@ class Progress:
         text += f"{100 * done / max(self._total, 1):.0f} % in {duration(elapsed)}"
         if self._initial < done < self._total:
             text += f", about {duration(elapsed * (self._total - done) / (done - self._initial))} left"
-        if self._terminal:
+        self._begun = True
+        if self._notebook:
+            status().advance(done / max(self._total, 1), text)
+            self._next = elapsed + 0.2
+        elif self._terminal:
             self._draw(done, text)
             self._next = elapsed + 0.2
         else:

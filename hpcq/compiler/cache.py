@@ -25,6 +25,7 @@ from numba.core.compiler import CompileResult
 from platformdirs import user_cache_path
 
 from hpcq.compiler.machine import target
+from hpcq.compiler.notice import announced
 
 
 def cache_folder() -> Path:
@@ -74,8 +75,10 @@ def compiled(function: Callable[..., None], signature: Any, variant: object = No
     llvmlite.binding.initialize_native_asmparser()  # without it, LLVM aborts on inline assembly
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": False, "_nrt": False}
     dispatcher: Any = numba.njit(**options)(named)
-    dispatcher._cache = _OneFile(cache_folder() / f"{named.__qualname__}.kernel")
-    dispatcher.compile(signature)
+    path = cache_folder() / f"{named.__qualname__}.kernel"
+    dispatcher._cache = _OneFile(path)
+    with announced(path):
+        dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher
 

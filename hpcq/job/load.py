@@ -43,7 +43,7 @@ def load_job(source: str | os.PathLike[str] | Mapping[str, Any] | Job, overrides
     try:
         job = Job.model_validate(data, context={"folder": folder})
     except ValidationError as error:
-        raise InputError(prefix + explain(error)) from None
+        raise InputError(prefix + explain(error, toml=bool(prefix or overrides))) from None
     job._name = name
     return job
 

@@ -41,8 +41,9 @@ def suggestion(word: str, choices: Iterable[str]) -> str | None:
     return lowered[close[0]] if close else None
 
 
-def explain(error: ValidationError) -> str:
-    problems = list(dict.fromkeys(_problem(found) for found in error.errors()[:100]))
+def explain(error: ValidationError, toml: bool = True) -> str:
+    """Without `toml` the job was a Python dictionary, and the cures are written in Python."""
+    problems = list(dict.fromkeys(_problem(found, toml) for found in error.errors()[:100]))
     if len(problems) == 1:
         return problems[0]
     lines = problems[:_MOST] + [f"and {len(problems) - _MOST} more"] * (len(problems) > _MOST)
@@ -54,7 +55,7 @@ def _tables() -> dict[str, type[Table]]:
     return {name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, Table)}
 
 
-def _problem(found: Any) -> str:
+def _problem(found: Any, toml: bool) -> str:
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in found["loc"]).lstrip(".")
     context, value = found.get("ctx", {}), found["input"]
     match found["type"]:
@@ -64,14 +65,18 @@ def _problem(found: Any) -> str:
             return _missing(key)
         case "value_error":
             return f"{key}: {context['error']}" if key else str(context["error"])
+        case "model_type" if not toml:
+            wanted = "a dictionary"
         case "model_type":
             wanted = f"a table, written [{key}]" if key in _tables() else "a table, written { key = value, ... }"
         case "tuple_type":
             wanted = "a list"
         case _:
             wanted = found["msg"].removeprefix("Input should be ").replace("a valid ", "a ").replace("'", '"')
-            wanted = wanted.replace("a integer", "a whole number").replace("a boolean", "true or false")
+            wanted = wanted.replace("a integer", "a whole number")
+            wanted = wanted.replace("a boolean", "true or false" if toml else "True or False")
     shown = json.dumps(value, default=str, ensure_ascii=False, skipkeys=True)
+    shown = repr(value) if isinstance(value, bool) and not toml else shown
     message = f"{key}: found {shown if len(shown) < 80 else shown[:76] + ' ...'}, expected {wanted}"
     if isinstance(value, str):
         if close := suggestion(value, re.findall(r'"([^"]+)"', wanted)):

@@ -155,5 +155,5 @@ def test_the_command_keeps_results_apart(tmp_path):
     with h5py.File(tmp_path / "job_kolsky.h5") as file:
         np.testing.assert_array_equal(file["pressure"], hpcq.analytic(job, rheology="kolsky").pressure)
         assert (file.attrs["rheology"], file["done"][0]) == ("kolsky", 1)
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         hpcq.analytic(job, rheology="kjartansson", output=tmp_path / "job_kolsky.h5")

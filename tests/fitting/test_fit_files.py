@@ -84,7 +84,7 @@ def test_another_fit_is_replaced_only_on_request(tmp_path):
     path = tmp_path / "fit.h5"
     hpcq.fit((1, 50), 3, restarts=4, output=path)
     first = stored(path, "restarts/tau_sigma")
-    with pytest.raises(InputError, match=r"seed was 0 and is now 1.*--overwrite"):
+    with pytest.raises(InputError, match=r"seed was 0 and is now 1.*overwrite=True"):
         hpcq.fit((1, 50), 3, restarts=4, seed=1, output=path)
     with Lock(tmp_path / ".fit.h5.lock"), pytest.raises(InputError, match="another fit is writing"):
         hpcq.fit((1, 50), 3, output=path, overwrite=True)

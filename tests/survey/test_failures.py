@@ -107,7 +107,7 @@ def test_ranks_must_divide_into_groups(survey):
         ({"threads": 0}, "above 0"),
         ({"workers": 1.5}, "whole number"),
         ({"scheduler": "cluster"}, "tcp://"),
-        ({"scheduler": "tcp://127.0.0.1:1", "workers": 2}, "drop --workers"),
+        ({"scheduler": "tcp://127.0.0.1:1", "workers": 2}, "drop `workers`"),
         ({"scheduler": "carrier-pigeon://127.0.0.1:1"}, "cannot reach"),
     ],
 )

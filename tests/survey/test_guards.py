@@ -39,7 +39,7 @@ def test_a_finished_result_is_left_alone(survey):
 def test_another_job_is_refused(survey, change, named):
     hpcq.run(survey.job, output=survey.result)
     before = survey.result.read_bytes()
-    with pytest.raises(hpcq.InputError, match=f"different job: .*{named}.*--overwrite"):
+    with pytest.raises(hpcq.InputError, match=f"different job: .*{named}.*overwrite=True"):
         hpcq.run(load_job(survey.job, [change]), output=survey.result)
     assert survey.result.read_bytes() == before
 
