@@ -22,7 +22,7 @@ def command(
     overrides: Overrides = None,
     plot: Plot = False,
 ) -> None:
-    """Compute the exact traces of a homogeneous job."""
+    """Compute the exact traces of a uniform model, or of flat layers."""
     from hpcq.exact.traces import analytic
     from hpcq.job.load import load_job
     from hpcq.parallel.world import launcher

@@ -1,1 +1,1 @@
-"""Exact solutions for homogeneous media."""
+"""Exact solutions, for uniform media and for flat layers."""

@@ -13,6 +13,7 @@ from scipy.special import hankel1
 
 from hpcq.attenuation.calibration import Values
 from hpcq.attenuation.rheology import Complex
+from hpcq.exact.mechanism import Mechanism
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class AcousticSpace:
     velocity: Complex  # at each ω
     surface: float | None = None  # the z of a free surface
 
-    def response(self, source: Values, receivers: Values) -> dict[str, Complex]:
+    def response(self, mechanism: Mechanism, source: Values, receivers: Values) -> dict[str, Complex]:
         """Each component's (receiver, frequency) transfer function. No receiver may be on the source."""
         pressure = self._green(receivers - source)
         if self.surface is not None:

@@ -16,8 +16,8 @@ from scipy.special import hankel1
 
 from hpcq.attenuation.calibration import Values
 from hpcq.attenuation.rheology import Complex
-from hpcq.equations.elastic.equation import moment_pairs, velocity_components
-from hpcq.job.source_table import SourceTable
+from hpcq.equations.elastic.equation import velocity_components
+from hpcq.exact.mechanism import Mechanism
 
 
 @dataclass(frozen=True)
@@ -26,19 +26,18 @@ class ElasticSpace:
     vp: Complex  # at each ω
     vs: Complex
     density: float
-    source: SourceTable
     surface: float | None = None  # the z of a fluid's free surface
 
-    def response(self, source: Values, receivers: Values) -> dict[str, Complex]:
+    def response(self, mechanism: Mechanism, source: Values, receivers: Values) -> dict[str, Complex]:
         """Each component's (receiver, frequency) transfer function. No receiver may be on the source."""
-        fields = self._fields(receivers - source)
+        fields = self._fields(mechanism, receivers - source)
         if self.surface is not None:
             mirrored = np.column_stack([receivers[:, :-1], 2 * self.surface - receivers[:, -1]])
-            *odd, even = self._fields(mirrored - source)
+            *odd, even = self._fields(mechanism, mirrored - source)
             fields = fields + np.array([*np.negative(odd), even])
         return dict(zip(["pressure", *velocity_components(len(source))], fields, strict=True))
 
-    def _fields(self, offsets: Values) -> Complex:
+    def _fields(self, mechanism: Mechanism, offsets: Values) -> Complex:
         """Pressure and then the velocity along each axis."""
         ndim, x = offsets.shape[1], offsets.T[:, :, None]
         p = _radial(offsets, self.omega / self.vp)
@@ -46,17 +45,13 @@ class ElasticSpace:
         if self.vs.any():
             s, shear_k2 = _radial(offsets, self.omega / self.vs), (self.omega / self.vs) ** 2
         both = s - p
-        if self.source.direction:
-            force = np.reshape(self.source.direction, (-1, 1, 1))
+        if mechanism.direction:
+            force = mechanism.force[:, None, None]
             along = (force * x).sum(axis=0)
             motion = force * (shear_k2 * s[0] + both[1]) + x * along * both[2]
             dilatation = along * p[1]
         else:
-            moment, strength = np.eye(ndim), -1 / self.omega**2
-            if self.source.moment:
-                strength = np.ones_like(self.omega)
-                for (a, b), value in zip(moment_pairs(ndim), self.source.moment, strict=True):
-                    moment[a, b] = moment[b, a] = value
+            moment, strength = mechanism.moment, mechanism.strength(self.omega)
             turned = np.tensordot(moment, x, 1)
             along, trace = (turned * x).sum(axis=0), np.trace(moment)
             motion = -strength * (turned * (shear_k2 * s[1] + 2 * both[2]) + x * (trace * both[2] + along * both[3]))

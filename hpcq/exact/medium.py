@@ -1,78 +1,72 @@
-"""The homogeneous medium of a job: its constants, and its modulus under the rheology that was asked for."""
+"""One uniform medium, isotropic or with a vertical axis of symmetry (VTI), as complex stiffnesses at each frequency."""
 
-import logging
 import math
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 
-from hpcq.attenuation.rheology import Complex, Kjartansson, Kolsky, Rheology
-from hpcq.attenuation.tables import TAU_METHOD_TABLE
-from hpcq.attenuation.tau_method import TauMethod
+import numpy as np
+
+from hpcq.attenuation.rheology import Complex
+from hpcq.equations.shared.staggering import WATER_DENSITY
 from hpcq.errors import InputError
-from hpcq.job.schema import AttenuationTable
 
-if TYPE_CHECKING:
-    from hpcq.attenuation.q_model import QModel
-    from hpcq.plan.plan import Plan
-
-RHEOLOGIES = ("kjartansson", "kolsky", "tau-method")
-LONGEST_CUT = 5.0  # times the record's length; the synthesis loses that many e-folds of precision
+ISOTROPIC = frozenset({"vp", "q", "rho", "vs", "qs"})
+VTI = ISOTROPIC | {"epsilon", "delta", "gamma"} | {x + ij for x in "cq" for ij in ("11", "13", "33", "44", "55", "66")}
+ORTHORHOMBIC = frozenset({"c22", "c23", "epsilon1", "epsilon2", "delta1", "delta2", "delta3"})
 
 
-def check_rheology(name: str | None) -> None:
-    if name in ("acausal", "failed"):
-        raise InputError("the paper's failed model is acausal and has no traces; inspect it with `hpcq curves`")
-    if name is not None and name not in RHEOLOGIES:
-        raise InputError(f"the rheology is {name!r}; give one of {', '.join(RHEOLOGIES)}, or none for the job's own")
+@dataclass(frozen=True)
+class Medium:
+    density: float
+    c11: Complex
+    c13: Complex
+    c33: Complex
+    c55: Complex
+    c66: Complex
+
+    @property
+    def fluid(self) -> bool:
+        return not self.c55.any()
+
+    @property
+    def plate_modulus(self) -> Complex:
+        """σₓₓ/εₓₓ where σ_zz = 0. It is 0 in a fluid, unless δ differs from ε."""
+        modulus = self.c11 - self.c13**2 / self.c33
+        return np.where(np.abs(modulus) < 1e-12 * np.abs(self.c11), 0, modulus)
+
+    def at(self, frequencies: np.ndarray) -> "Medium":
+        return Medium(self.density, *(c[frequencies] for c in (self.c11, self.c13, self.c33, self.c55, self.c66)))
+
+    @classmethod
+    def of(cls, values: dict[str, float], relative: Callable[[float], Complex]) -> "Medium":
+        """From a layer's model fields. `relative` gives a modulus over its nominal value, for its 1/Q."""
+
+        def first(*names: str) -> float:
+            return next((values[name] for name in names if name in values), 0.0)
+
+        density = values.get("rho", WATER_DENSITY)
+        if "c33" in values:
+            c11, c13, c33, c55, c66 = first("c11"), first("c13"), first("c33"), first("c55", "c44"), first("c66")
+        else:
+            c33, c55 = density * first("vp") ** 2, density * first("vs") ** 2
+            c11, c66 = c33 * (1 + 2 * first("epsilon", "epsilon2")), c55 * (1 + 2 * first("gamma"))
+            c13 = math.sqrt((c33 - c55) * (c33 * (1 + 2 * first("delta", "delta2")) - c55)) - c55
+        shear = c55 * relative(first("q55", "qs") if values.keys() & ORTHORHOMBIC else first("q55", "q44", "qs"))
+        coupling = c13 * relative(first("q13", "q"))
+        if "q13" not in values and values.keys() & {"q", "qs"}:  # as λ = M − 2μ does
+            coupling = (c13 + 2 * c55) * relative(first("q")) - 2 * shear
+        c11_, c33_ = c11 * relative(first("q11", "q")), c33 * relative(first("q33", "q"))
+        return cls(density, c11_, coupling, c33_, shear, c66 * relative(first("q66", "qs")))
 
 
-def constants(plan: "Plan") -> dict[str, float]:
-    """The one value of each model field, with Q as 1/Q."""
-    for name, (low, high) in plan.ranges.items():
-        if low != high:
-            raise InputError(
-                f"an exact solution needs a homogeneous model, but model.{name} varies from cell to cell; "
-                "give it as one number, or use `hpcq run`"
-            )
-    return {name: low for name, (low, _) in plan.ranges.items()}
-
-
-def branch_point(plan: "Plan", rheology: str | None) -> float:
-    """The highest Im ω at which the modulus is singular or zero. Only Kolsky's is, at ω₀ e^{−πQ/2}."""
-    inverse_q, duration = plan.speeds.inverse_q[1], plan.job.time.duration
-    if rheology != "kolsky" or inverse_q == 0:
-        return 0.0
-    omega = 2 * math.pi * plan.q_model.reference_frequency
-    branch = omega * math.exp(-math.pi / (2 * inverse_q))
-    if branch * duration > LONGEST_CUT:
-        lowest = 2 / math.pi * math.log(omega * duration / LONGEST_CUT)
+def check_symmetry(names: Collection[str], ndim: int) -> None:
+    """Waves must travel alike in every horizontal direction, which in 2D they do in orthorhombic media too."""
+    known = VTI if ndim == 3 else VTI | ORTHORHOMBIC | {"c12", "q12", "q22", "q23"}
+    others = set(names) - known
+    if ndim == 3:
+        others |= {f"{x}44" for x in "cq" if f"{x}44" in names and f"{x}55" in names}
+    if others:
         raise InputError(
-            f"at Q = {1 / inverse_q:.3g}, Kolsky's modulus is negative below {branch / (2 * math.pi):.3g} Hz, which a "
-            f"record of {duration:g} s resolves; it needs Q above {lowest:.2f}"
+            f"there is no exact solution for a {ndim}D model with model.{min(others)}: the medium must be isotropic, "
+            "or have a vertical axis of symmetry (VTI); leave that field out, or use `hpcq run`"
         )
-    return branch
-
-
-def modulus(
-    table: AttenuationTable, q_model: "QModel", rheology: str | None, omega: Complex, inverse_q: float
-) -> Complex:
-    """M(ω)/(ρv²), for the model's v and 1/Q. `q_model` gives the reference frequency and band of any rheology."""
-    if rheology is None or inverse_q == 0:
-        return q_model.modulus(omega, inverse_q)
-    if table.exponent:
-        logging.getLogger("hpcq").warning(f"the rheology {rheology} has constant Q, so attenuation.exponent is ignored")
-    medium = replace(_medium(table, q_model, rheology, 1 / inverse_q), density=1.0)
-    return (medium.calibrated() if table.calibrate else medium).modulus(omega / (2 * math.pi))
-
-
-def _medium(table: AttenuationTable, q_model: "QModel", rheology: str, q: float) -> Rheology:
-    printed_q = next((printed for printed in TAU_METHOD_TABLE if math.isclose(printed, q, rel_tol=1e-6)), None)
-    frequency, band = q_model.reference_frequency, q_model.band
-    if rheology == "kjartansson":
-        return Kjartansson(q=q, velocity=1, reference_frequency=frequency)
-    if rheology == "kolsky":
-        return Kolsky(q=q, velocity=1, reference_frequency=frequency)
-    mechanisms = 5 if table.mechanisms == "auto" else table.mechanisms
-    if printed_q and not table.calibrate and mechanisms == 5 and band[1] <= 200 and band[0] >= 0.5:
-        return TauMethod.from_paper(q=printed_q, velocity=1, reference_frequency=frequency)
-    return TauMethod.fitted(band, mechanisms, q=q, velocity=1, reference_frequency=frequency)

@@ -23,9 +23,17 @@ from hpcq.attenuation.rheology import Complex
 if TYPE_CHECKING:
     from hpcq.inputs.wavelet import Wavelet
 
-PERIODS = 4  # the period, in record lengths; the record is amplified by at most WRAPPED^(−1/PERIODS)
-WRAPPED = 1e-8  # what is left of a wave that arrives one period late
-NEGLIGIBLE = 1e-9  # of the wavelet's spectral peak
+
+@dataclass(frozen=True)
+class Effort:
+    periods: int  # the period, in record lengths; the record is amplified by at most wrapped^(−1/periods)
+    wrapped: float  # what is left of a wave that arrives one period late
+    negligible: float  # of the wavelet's spectral peak
+    widest: float  # the last frequency, over that at which the wavelet has fallen to a thousandth
+
+
+THOROUGH = Effort(4, 1e-8, 1e-9, 8.0)
+THRIFTY = Effort(3, 1e-6, 1e-7, 3.0)  # for a transfer function that takes long to compute
 
 
 @dataclass(frozen=True)
@@ -37,19 +45,19 @@ class Synthesis:
     period: int  # in samples
 
     @classmethod
-    def of(cls, wavelet: "Wavelet", sample_interval: float, samples: int, branch: float = 0.0) -> "Synthesis":
+    def of(cls, wavelet: "Wavelet", sample_interval: float, samples: int, branch: float, effort: Effort) -> "Synthesis":
         """G may have a cut from ω = 0 to i·`branch`."""
         time = sample_interval * np.arange(samples)
-        period = next_fast_len(PERIODS * max(samples, math.ceil(wavelet.end / sample_interval)))
+        period = next_fast_len(effort.periods * max(samples, math.ceil(wavelet.end / sample_interval)))
         step = 1 / (period * sample_interval)
-        damping = branch - math.log(WRAPPED) * step
+        damping = branch - math.log(effort.wrapped) * step
         # A wavelet that starts with a jump has no last frequency. A taper keeps the cut from ringing.
-        share = np.linspace(0, 1, math.ceil(8 * wavelet.band(1e-3)[1] / step) + 1)
+        share = np.linspace(0, 1, math.ceil(effort.widest * wavelet.band(1e-3)[1] / step) + 1)
         line = 2 * math.pi * step * np.arange(share.size) + 1j * damping
         source = 2 * step * wavelet.spectrum(line) * np.sin(math.pi * np.maximum(share, 0.5)) ** 2
-        count = 1 + np.flatnonzero(np.abs(source) >= NEGLIGIBLE * np.abs(source).max())[-1]
+        count = 1 + np.flatnonzero(np.abs(source) >= effort.negligible * np.abs(source).max())[-1]
         source[0] /= 2
-        around, weights = _loop(branch) if branch > NEGLIGIBLE * step else np.empty((2, 0), complex)
+        around, weights = _loop(branch) if branch > effort.negligible * step else np.empty((2, 0), complex)
         loop = (weights * wavelet.spectrum(around))[:, None] * np.exp(-1j * np.outer(around, time))
         return cls(np.concatenate([line[:count], around]), source[:count], loop, np.exp(damping * time), period)
 

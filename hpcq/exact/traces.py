@@ -1,4 +1,4 @@
-"""`hpcq.analytic`: the exact traces of a homogeneous job, in the layout of a result."""
+"""`hpcq.analytic`: the exact traces of a uniform model or of flat layers, in the layout of a result."""
 
 import logging
 import os
@@ -8,14 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from hpcq.attenuation.rheology import Complex
 from hpcq.disk.storage import check_output
-from hpcq.equations.shared.staggering import WATER_DENSITY
-from hpcq.errors import InputError
-from hpcq.exact.acoustic import AcousticSpace
-from hpcq.exact.elastic import ElasticSpace
-from hpcq.exact.medium import branch_point, check_rheology, constants, modulus
-from hpcq.exact.synthesis import Synthesis
+from hpcq.exact.layers import Layers
+from hpcq.exact.mechanism import Mechanism
+from hpcq.exact.rheology import branch_point, check_rheology
+from hpcq.exact.select import Space, has_closed_form, space_of
+from hpcq.exact.synthesis import THOROUGH, THRIFTY, Synthesis
 from hpcq.job.load import load_job
 from hpcq.job.schema import Job
 from hpcq.plan.plan import Plan, make_plan
@@ -34,7 +32,7 @@ def analytic(
     output: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """The exact traces of a homogeneous job in an unbounded space, or under its free surface.
+    """The exact traces of a job whose model is uniform or made of flat layers, with no edge but a free surface.
 
     `rheology` is "kjartansson", "kolsky" or "tau-method"; the default is the Q model that `run` would use. No file is
     written unless `output` is given.
@@ -46,40 +44,22 @@ def analytic(
     plan = make_plan(job.model_copy(update={"attenuation": table}), stepping=False)
     if output is not None:
         check_output(Path(output), job.input_files())
-    synthesis = Synthesis.of(plan.wavelet, job.time.sample_interval, plan.clock.samples, branch_point(plan, rheology))
-    traces = _traces(plan, _space(plan, rheology, synthesis.omega), synthesis)
+    layers = Layers.of(plan)
+    effort = THOROUGH if has_closed_form(layers) else THRIFTY
+    branch = branch_point(plan, rheology)
+    synthesis = Synthesis.of(plan.wavelet, job.time.sample_interval, plan.clock.samples, branch, effort)
+    traces = _traces(plan, space_of(plan, layers, rheology, synthesis.omega), synthesis)
     attrs = {"rheology": rheology or "job"}
     if output is not None:
         save_traces(output, plan, traces, attrs, overwrite)
     return Result.from_traces(plan, traces, attrs)
 
 
-def _space(plan: Plan, rheology: str | None, omega: Complex) -> AcousticSpace | ElasticSpace:
-    """The model's fields select the solution."""
-    fields, job = constants(plan), plan.job
-    if others := fields.keys() - {"vp", "q", "rho", "vs", "qs"}:
-        raise InputError(f"there is no exact solution for a model with model.{min(others)}; use `hpcq run`")
-
-    def velocity(name: str, q: str) -> Complex:
-        inverse_q = fields.get(q, 0.0) * (fields[name] > 0)
-        return fields[name] * modulus(job.attenuation, plan.q_model, rheology, omega, inverse_q) ** 0.5
-
-    surface = plan.model.origin[-1] if job.boundary.top == "free" else None
-    if "vs" not in fields:
-        return AcousticSpace(omega, velocity("vp", "q"), surface)
-    if plan.speeds.surface:
-        raise InputError(
-            'no exact solution has the free surface of a solid; use boundary.top = "absorbing", or `hpcq run`'
-        )
-    density = fields.get("rho", WATER_DENSITY)
-    return ElasticSpace(omega, velocity("vp", "q"), velocity("vs", "qs"), density, job.source, surface)
-
-
-def _traces(plan: Plan, space: AcousticSpace | ElasticSpace, synthesis: Synthesis) -> dict[str, np.ndarray]:
+def _traces(plan: Plan, space: Space, synthesis: Synthesis) -> dict[str, np.ndarray]:
     survey, starts = plan.survey, plan.survey.trace_offsets
     traces = {name: np.zeros((starts[-1], synthesis.growth.size), plan.dtype) for name in plan.components}
     block = max(1, BLOCK_VALUES // max(synthesis.period, synthesis.omega.size))
-    singular = 0
+    singular, mechanism = 0, Mechanism(len(plan.model.shape), plan.job.source.direction, plan.job.source.moment)
     with Progress(int(starts[-1]), "traces") as progress:
         for shot in range(survey.shots):
             sources, receivers = survey.sources(shot), survey.receivers(shot)
@@ -90,7 +70,7 @@ def _traces(plan: Plan, space: AcousticSpace | ElasticSpace, synthesis: Synthesi
                 rows = regular[first : first + block]
                 total = dict.fromkeys(traces, np.zeros((), complex))
                 for source in sources:
-                    response = space.response(source, receivers[rows])
+                    response = space.response(mechanism, source, receivers[rows])
                     total = {name: total[name] + response[name] for name in traces}
                 for name, values in traces.items():
                     values[starts[shot] + rows] = synthesis.traces(total[name])

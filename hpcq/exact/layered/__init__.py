@@ -1,0 +1,1 @@
+"""Point sources in flat layers, as a sum of plane waves at complex frequency."""

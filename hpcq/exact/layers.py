@@ -1,0 +1,81 @@
+"""The flat layers of a job, from its own tables: the depths are those that the user typed, whatever the grid."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from hpcq.attenuation.calibration import Values
+from hpcq.errors import InputError
+from hpcq.job.model_table import SHEAR_Q_FIELDS, FieldTable
+from hpcq.plan.plan import Plan
+
+ON_INTERFACE = 1e-6  # of a cell
+
+
+@dataclass(frozen=True)
+class Layers:
+    edges: tuple[float, ...]  # layer i lies between edges i and i + 1; the first edge is a free surface if finite
+    values: tuple[dict[str, float], ...]  # each layer's model fields, in SI units and with Q as 1/Q
+    tolerance: float  # metres within which a point is on an edge
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Layers":
+        """As in a run, the layers at the model's top and bottom go on for ever, and any beyond them do not count."""
+        model = plan.model.original or plan.model
+        top, tolerance = model.origin[-1], ON_INTERFACE * model.spacing[-1]
+        bottom = top + model.spacing[-1] * (model.shape[-1] - 1)
+        steps = {name: _steps(plan, name, table) for name, table in plan.job.model.given().items()}
+        depths = {depth for field in steps.values() for depth, _ in field if top < depth <= bottom + tolerance}
+        edges, values = [top if plan.job.boundary.top == "free" else -math.inf], [_at(steps, top + tolerance)]
+        for depth in sorted(depths):
+            if (below := _at(steps, depth + tolerance)) != values[-1]:
+                edges.append(depth)
+                values.append(below)
+        return cls((*edges, math.inf), tuple(values), tolerance)
+
+    def snapped(self, depths: Values) -> Values:
+        """With those that miss an edge only by rounding put on it."""
+        for edge in self.edges:
+            depths = np.where(np.abs(depths - edge) <= self.tolerance, edge, depths)
+        return depths
+
+    def holding(self, depth: float, water: bool) -> int:
+        """The layer at this depth. An interface belongs to the layer below, but with `water` a sea floor to the sea."""
+        index = bisect_right(self.edges, depth) - 1
+        floor = index > 0 and depth == self.edges[index] and is_fluid(self.values[index - 1])
+        return index - 1 if water and floor and not is_fluid(self.values[index]) else index
+
+
+def is_fluid(values: dict[str, float]) -> bool:
+    return not values.get("vs", values.get("c55", values.get("c44")))
+
+
+def _at(steps: dict[str, list[tuple[float, float]]], depth: float) -> dict[str, float]:
+    values = {name: [value for top, value in field if top <= depth][-1] for name, field in steps.items()}
+    return values | {name: 0.0 for name in SHEAR_Q_FIELDS if name in values and is_fluid(values)}
+
+
+def _steps(plan: Plan, name: str, table: FieldTable) -> list[tuple[float, float]]:
+    """Tops and values. A later one overrides the earlier ones, from its top down."""
+    if table.layers is None or table.anomalies:
+        low, high = plan.ranges[name]
+        if table.layers or low != high:
+            _refuse(f"model.{name} has anomalies" if table.anomalies else f"model.{name} varies from cell to cell")
+        return [(-math.inf, low)]
+    unit, steps = (plan.model.original or plan.model).fields[name].unit, []
+    for index, layer in enumerate(table.layers):
+        if layer.gradient or (index and np.any(layer.dip)):
+            _refuse(f"model.{name}.layers[{index}] has a {'gradient' if layer.gradient else 'dip'}")
+        top = layer.top if index and layer.top is not None else -math.inf
+        steps.append((top, float(unit.to_si(np.array(layer.value)))))
+    return steps
+
+
+def _refuse(cause: str) -> NoReturn:
+    raise InputError(
+        f"an exact solution needs a uniform model or flat, uniform layers, but {cause}; give the field as one number "
+        "or as layers that have only a top and a value, or use `hpcq run`"
+    )
