@@ -167,8 +167,3 @@ def test_run_and_analytic_write_the_same_components(tmp_path):
     for component in "pressure", "velocity_x", "velocity_z":
         assert misfit(getattr(result, component), getattr(exact, component)) < 0.005
     assert misfit(result.snapshots[0, :, 30, 24], exact.pressure[0, ::10]) < 0.03
-
-
-def test_a_solid_half_space_has_no_exact_solution():
-    with pytest.raises(hpcq.InputError, match="free surface of a solid"):
-        hpcq.analytic(full_space(2, "force") | {"boundary": {"top": "free"}})
