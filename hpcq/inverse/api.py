@@ -12,10 +12,11 @@ from hpcq.errors import InputError
 from hpcq.formats.stored import by
 from hpcq.inverse.gradient import gradient_to_file, introduce, load_gradient, prepared
 from hpcq.inverse.inversion import Inversion, invert_survey, load_inversion
-from hpcq.inverse.misfit import UNFILTERED, Band, ShotGradient
+from hpcq.inverse.misfit import Gradient, ShotGradient, as_gradient
 from hpcq.inverse.observed import ObservedSource
 from hpcq.inverse.planning import bounded_plan, gradient_plan
-from hpcq.inverse.summation import Gradient, sum_shots
+from hpcq.inverse.residuals import UNFILTERED, Band
+from hpcq.inverse.sums.in_memory import sum_in_memory
 from hpcq.job.load import load_job
 from hpcq.parallel.signals import catching_signals
 from hpcq.parallel.team import Team
@@ -118,6 +119,6 @@ class Misfit:
 
 
 def _on_all_ranks(work: ShotGradient, runner: Runner, world: Team) -> Gradient:
-    found = world.broadcast(sum_shots(work, runner, world))
+    found = world.broadcast(sum_in_memory(work, runner, world))
     assert found
-    return found[0]
+    return as_gradient(found)

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 from threadpoolctl import threadpool_limits
 
-from hpcq.inverse.adjoint import Real
 from hpcq.inverse.state import State
+from hpcq.inverse.sums.share import Real
 
 log = logging.getLogger("hpcq")
 

@@ -8,19 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcq.disk.blocks import Block
 from hpcq.errors import InputError
 from hpcq.inverse.budget import Budget
-from hpcq.inverse.files import gradient_contents, write_arrays
-from hpcq.inverse.misfit import ShotGradient
+from hpcq.inverse.files import gradient_contents, read_array, write_arrays
+from hpcq.inverse.misfit import Gradient, ShotGradient
 from hpcq.inverse.observed import Observed, ObservedSource, open_observed
 from hpcq.inverse.state import State
-from hpcq.inverse.summation import Gradient, sum_shots
+from hpcq.inverse.sums.on_disk import DiskSum
+from hpcq.parallel.signals import signalled
 from hpcq.parallel.team import Team
 from hpcq.plan.memory import check_memory
 from hpcq.plan.plan import Plan
 from hpcq.plan.sizing import grids_of
 from hpcq.progress import duration
 from hpcq.results.result import open_result
+from hpcq.survey.crew import Outcome
 from hpcq.survey.opening import claimed
 from hpcq.survey.runner import Resources, Runner
 
@@ -69,22 +72,33 @@ def gradient_to_file(
             state.remove()  # left by a kill at the very end
             log.info("%s is already complete; nothing to do (--overwrite starts afresh)", path)
             return
-        if len(pending) < shots:
-            log.info("resuming %s: %d of %d shots are done", path, shots - len(pending), shots)
+        total = DiskSum(ShotGradient(plan, observed, inputs=inputs, ledger=ledger), state)
+        missing = total.missing(world)
+        if len(missing) < shots:
+            log.info("resuming %s: %d of %d shots are done", path, shots - len(missing), shots)
         if plan.q_model.order == 0:
             log.warning("attenuation.order = 0 ignores Q, so the gradient with respect to 1/Q is zero")
         introduce(plan, runner, "computing the gradient")
-        found = sum_shots(ShotGradient(plan, observed, inputs=inputs, ledger=ledger), runner, world, state)
+
+        def collect(outcome: Outcome) -> None:
+            if outcome.error is not None:
+                ledger.record_failure(outcome.shot, str(outcome.error))
+            elif outcome.shot < shots - 1:  # the last is marked with the finished gradient
+                write_arrays(ledger, {"done": 1}, (outcome.shot,))
+
+        runner.map(total, missing, collect, done=shots - len(missing))
+        for block in total.finished(world, lambda: world.any(signalled())):
+            blocks = [Block(f"gradient/{name}", block.window, values) for name, values in block.fields.items()]
+            ledger.write(0, blocks, world)
         with world.together():
-            if found:
-                gradient = found[0]
-                arrays = {"gradient/vp": gradient.vp, "gradient/inverse_q": gradient.inverse_q}
-                write_arrays(ledger, {**arrays, "misfit": gradient.misfit})
+            if world.rank == 0:
+                write_arrays(ledger, {"misfit": block.numbers[0]})
                 write_arrays(ledger, {"done": np.ones(shots)})
                 state.remove()
-                log.info("misfit %.6g; wrote %s in %s", gradient.misfit, path, duration(time.monotonic() - start))
+                log.info("misfit %.6g; wrote %s in %s", block.numbers[0], path, duration(time.monotonic() - start))
 
 
 def load_gradient(path: Path) -> Gradient:
     with open_result(path) as file:
-        return Gradient(float(file["misfit"][()]), file["gradient/vp"][()], file["gradient/inverse_q"][()])
+        arrays = (read_array(file[f"gradient/{name}"], path) for name in ("vp", "inverse_q"))
+        return Gradient(float(file["misfit"][()]), *arrays)

@@ -3,33 +3,31 @@
 import logging
 import math
 import time
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from hpcq.disk.storage import writing
 from hpcq.equations.shared.base import Ranges
-from hpcq.errors import HpcqError, Stopped
-from hpcq.formats.binary import open_npy
-from hpcq.inputs.model import Field
-from hpcq.inverse.adjoint import Real
+from hpcq.errors import Stopped
 from hpcq.inverse.descent import Descent, Evaluation, Position
-from hpcq.inverse.files import DATASETS, inversion_contents, write_arrays
+from hpcq.inverse.files import DATASETS, inversion_contents, read_array, write_arrays
 from hpcq.inverse.gradient import introduce, prepared
-from hpcq.inverse.misfit import UNFILTERED, Band, ShotGradient
+from hpcq.inverse.misfit import ShotGradient, as_gradient
 from hpcq.inverse.observed import ObservedSource
 from hpcq.inverse.planning import check_bands, describe_bounds
+from hpcq.inverse.residuals import UNFILTERED, Band
 from hpcq.inverse.state import State
-from hpcq.inverse.summation import sum_shots
+from hpcq.inverse.sums.share import Real
+from hpcq.inverse.trials import Changes, Trials
 from hpcq.inverse.unknowns import Unknowns
 from hpcq.parallel.team import Team
 from hpcq.plan.plan import Plan
 from hpcq.progress import duration
 from hpcq.results.result import open_result
 from hpcq.survey.opening import claimed
-from hpcq.survey.runner import Resources, Runner
+from hpcq.survey.runner import Resources
 from hpcq.survey.shot import RecordShot
 
 log = logging.getLogger("hpcq")
@@ -73,18 +71,18 @@ def invert_survey(
                 log.info("%s is already complete; nothing to do (--overwrite starts afresh)", path)
                 return None
         introduce(plan, runner, f"inverting within {describe_bounds(bounds)}")
-        outcome, final = None, plan
+        trials = Trials(ShotGradient(plan, observed, inputs=inputs), runner, world, state)
+        outcome, final = None, Changes()
         with world.together():  # the ranks stay in step, since the others only do what rank 0 asks
             if unknowns:
                 try:
-                    leader = _Leader(ShotGradient(plan, observed, inputs=inputs), unknowns, runner, world, state)
-                    outcome, final = leader.run()
+                    outcome, final = _Leader(trials, unknowns).run()
                 finally:
-                    world.broadcast(None)
+                    trials.end()
             else:
-                _follow(runner, world)
+                trials.follow()
         if inputs and state:
-            work = RecordShot(world.broadcast(final), state.ledger, inputs)
+            work = RecordShot(trials.plan(world.broadcast(final)), state.ledger, inputs)
             runner.map(work, pending, lambda _: None, done=shots - len(pending))
             if world.rank == 0:
                 state.remove()
@@ -92,19 +90,11 @@ def invert_survey(
         return outcome
 
 
-def _follow(runner: Runner, world: Team) -> None:
-    work: ShotGradient | None
-    while work := world.broadcast(None):
-        with suppress(HpcqError):  # rank 0 has it too
-            sum_shots(work, runner, world)
-
-
 class _Leader:
-    def __init__(
-        self, work: ShotGradient, unknowns: Unknowns, runner: Runner, world: Team, state: State | None
-    ) -> None:
-        self._work, self._unknowns, self._runner, self._world, self._state = work, unknowns, runner, world, state
-        self._table, self._quick = work.plan.job.inversion, False
+    def __init__(self, trials: Trials, unknowns: Unknowns) -> None:
+        state = self._state = trials.state
+        self._trials, self._unknowns = trials, unknowns
+        self._table, self._quick = trials.work.plan.job.inversion, False
         self._misfits = np.full((len(self._table.corners), self._table.iterations + 1), np.nan)
         self._descent = Descent(unknowns.limits(), self._evaluate, self._store, state)
         if state and (self._descent.position.band, self._descent.position.iteration) > (0, -1):
@@ -115,36 +105,21 @@ class _Leader:
             write_arrays(state.ledger, dict.fromkeys(("history/misfit", "history/band_misfit"), self._misfits))
             self._write_model(unknowns.start, math.nan)
 
-    def run(self) -> tuple[Inversion, Plan]:
-        """Also gives the plan of the final model."""
+    def run(self) -> tuple[Inversion, Changes]:
+        """Also gives the final model as the other ranks can read it."""
         try:
             self._descent.run(len(self._table.corners), self._table.iterations)
         except Stopped:
             raise Stopped(f"after {self._latest()}; run the same command again to resume") from None
         fields = self._unknowns.fields(self._descent.position.u)
         final = self._unknowns.start | fields
-        return Inversion(final["vp"], final["q"], self._misfits), self._plan(fields, "final")
+        return Inversion(final["vp"], final["q"], self._misfits), self._trials.publish(fields, "final")
 
     def _evaluate(self, u: Real, band: int, key: str) -> Evaluation:
-        work = replace(self._work, plan=self._plan(self._unknowns.fields(u), key), band=self._table.corners[band])
-        start = time.monotonic()
-        found = sum_shots(self._world.broadcast(work), self._runner, self._world, self._state, key, self._quick)
+        changes, start = self._trials.publish(self._unknowns.fields(u), key), time.monotonic()
+        total = self._trials.gradient(changes, self._table.corners[band], key, self._quick)
         self._quick = time.monotonic() - start < QUICK
-        assert found
-        return Evaluation(found[0].misfit, found[1], self._unknowns.slope(u, found[0]))
-
-    def _plan(self, fields: dict[str, Real], key: str) -> Plan:
-        """Given a folder, the model goes through it, so that no rank or worker has to hold all of it."""
-        plan = self._work.plan
-        if not self._state:
-            return replace(plan, model=plan.model.with_fields(**fields))
-        self._state.remove("trial-*")
-        stored = dict(plan.model.fields)
-        for name, values in fields.items():
-            with writing(path := self._state.folder / f"trial-{key}-{name}.npy"):
-                np.save(path, values)
-            stored[name] = Field(open_npy(path).read)
-        return replace(plan, model=replace(plan.model, fields=stored))
+        return Evaluation(float(total.numbers[0]), float(total.numbers[1]), self._unknowns.slope(u, as_gradient(total)))
 
     def _store(self, position: Position, found: Evaluation) -> None:
         at = (position.band, position.iteration)
@@ -180,4 +155,4 @@ def _hertz(band: Band) -> str:
 
 def load_inversion(path: Path) -> Inversion:
     with open_result(path) as file:
-        return Inversion(file["vp"][()], file["inverse_q"][()], file["history/misfit"][()])
+        return Inversion(*(read_array(file[name], path) for name in ("vp", "inverse_q", "history/misfit")))

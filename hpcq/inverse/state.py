@@ -1,6 +1,6 @@
 """What an unfinished gradient or inversion keeps in the folder beside its result.
 
-sum.npz               the shots summed so far
+sum-KEY-A-B.h5        the sum over shots A up to B (see `sums.on_disk`); the first release kept sum.npz
 progress.npz          an inversion's latest iteration, and where its optimiser began
 evaluation-KEY.npz    the misfit and gradient of each model that the optimiser has tried since
 trial-KEY-NAME.npy    the model being tried, of which each rank reads its own part
@@ -56,7 +56,8 @@ class State:
             )
         return arrays if owner == self.ledger.result_id else None
 
-    def remove(self, pattern: str = "*.np[yz]") -> None:
-        for path in self.folder.glob(pattern):
+    def remove(self, *patterns: str) -> None:
+        """By default, everything."""
+        for path in [path for pattern in patterns or ("*.np[yz]", "sum-*") for path in self.folder.glob(pattern)]:
             with suppress(OSError):
                 path.unlink()

@@ -17,9 +17,9 @@ from hpcq.errors import InputError
 from hpcq.formats.stored import whole
 from hpcq.inputs.model import open_model
 from hpcq.inputs.model_files import per_axis
-from hpcq.inverse.adjoint import Real
+from hpcq.inverse.misfit import Gradient
 from hpcq.inverse.planning import describe_bounds
-from hpcq.inverse.summation import Gradient
+from hpcq.inverse.sums.share import Real
 from hpcq.job.model_table import ModelTable
 from hpcq.plan.plan import Plan
 

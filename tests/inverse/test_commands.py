@@ -8,13 +8,9 @@ import launch
 import numpy as np
 import pytest
 import xarray
-from hypothesis import given
-from hypothesis import strategies as st
 from inverse_jobs import awkward_job, changed, moved, write_job
 
 import hpcq
-from hpcq.inverse import summation
-from hpcq.inverse.misfit import Share
 
 SOURCES = {"positions": [[21.3 + 95 * shot, 33.3 + 60 * shot] for shot in range(4)]}
 TABLE = {"iterations": 3, "bands": [14.0, np.inf], "smoothing": 12.0, "vp_bounds": [1700.0, 3200.0]}
@@ -101,17 +97,6 @@ def test_threads_change_nothing():
     observed = hpcq.run(moved(job, vp=40.0)).pressure
     one, three = (hpcq.gradient(job, observed, threads=threads) for threads in (1, 3))
     assert one.vp.any() and np.array_equal(one.vp, three.vp) and np.array_equal(one.inverse_q, three.inverse_q)
-
-
-@given(st.permutations(range(6)), st.sampled_from([0, 200, 10**6]))
-def test_sum_keeps_the_order_of_the_shots(arrivals, waiting_bytes):
-    values = np.random.default_rng(0).normal(size=(6, 2, 3, 2)) * 10.0 ** np.arange(6)[::-1, None, None, None]
-    total = summation.OrderedSum((3, 2))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(summation, "WAITING_BYTES", waiting_bytes)
-        for shot in arrivals:
-            total.add(shot, Share(values[shot, 0, 0], (slice(0, 3), slice(0, 2)), values[shot]))
-    assert np.array_equal(total.sensitivities, sum(values)) and np.array_equal(total.misfits, sum(values)[0, 0])
 
 
 def stored(path, name):

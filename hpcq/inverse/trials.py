@@ -1,0 +1,73 @@
+"""The models that an optimiser on rank 0 tries, and their gradients, which all ranks compute."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcq.disk.storage import writing
+from hpcq.errors import HpcqError
+from hpcq.formats.binary import open_npy
+from hpcq.inputs.model import Field
+from hpcq.inverse.misfit import ShotGradient
+from hpcq.inverse.residuals import Band
+from hpcq.inverse.state import State
+from hpcq.inverse.sums.in_memory import sum_in_memory
+from hpcq.inverse.sums.on_disk import DiskSum
+from hpcq.inverse.sums.share import Fields, Share
+from hpcq.parallel.team import Team
+from hpcq.plan.plan import Plan
+from hpcq.survey.runner import Runner
+
+Changes = dict[str, Field]  # the fields in which a model differs from the job's
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Rank 0 calls `gradient` as often as it likes, and then `end`. Meanwhile the others `follow`."""
+
+    work: ShotGradient
+    runner: Runner
+    world: Team
+    state: State | None
+
+    def publish(self, fields: Fields, key: str) -> Changes:
+        """Given a folder, the model goes through it, so that no other rank or worker has to hold all of it."""
+        if not self.state:
+            model = self.work.plan.model.with_fields(**fields)
+            return {name: model.fields[name] for name in fields}
+        self.state.remove("trial-*")
+        changes = {}
+        for name, values in fields.items():
+            with writing(path := self.state.folder / f"trial-{key}-{name}.npy"):
+                np.save(path, values)
+            changes[name] = Field(open_npy(path).read)
+        return changes
+
+    def plan(self, changes: Changes) -> Plan:
+        plan = self.work.plan
+        return replace(plan, model=replace(plan.model, fields={**plan.model.fields, **changes}))
+
+    def gradient(self, changes: Changes, band: Band, key: str, quiet: bool) -> Share:
+        self.world.broadcast((changes, band, key))
+        total = self._sum(changes, band, key, quiet)
+        assert total
+        return total
+
+    def end(self) -> None:
+        self.world.broadcast(None)
+
+    def follow(self) -> None:
+        request: tuple[Changes, Band, str] | None
+        while request := self.world.broadcast(None):
+            with suppress(HpcqError):  # rank 0 has it too
+                self._sum(*request)
+
+    def _sum(self, changes: Changes, band: Band, key: str, quiet: bool = True) -> Share | None:
+        work = replace(self.work, plan=self.plan(changes), band=band)
+        if not self.state:
+            return sum_in_memory(work, self.runner, self.world, quiet)
+        total = DiskSum(work, self.state, key)
+        missing = total.missing(self.world)
+        self.runner.map(total, missing, lambda _: None, done=work.plan.survey.shots - len(missing), quiet=quiet)
+        return total.on_first_rank(self.world)
