@@ -53,10 +53,7 @@ class Survey:
 
 
 def load_survey(job: Job, model: Model) -> Survey:
-    ndim, relative = len(model.shape), job.receivers.relative
-    for key, vector, length in (("direction", job.source.direction, ndim), ("moment", job.source.moment, 3 * ndim - 3)):
-        if vector and len(vector) != length:
-            raise InputError(f"source.{key} has {len(vector)} values, and a {ndim}D model needs {length}")
+    relative = job.receivers.relative
     with about("source.positions"):
         fired = _shots(_geometry(job.source, "source", model, offsets=False))
     with about("receivers.positions"):

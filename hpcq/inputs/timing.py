@@ -3,7 +3,10 @@
 import logging
 import math
 
+import numpy as np
+
 from hpcq.errors import InputError
+from hpcq.inputs.per_position import some
 from hpcq.job.schema import Job
 
 log = logging.getLogger("hpcq")
@@ -30,12 +33,17 @@ def check_sampling(interval: float, strong: float, faint: float) -> None:
     log.warning(message)
 
 
-def check_delay(delay: float, frequency: float, duration: float) -> None:
-    if delay > duration:
-        message = f"source.delay: the wavelet comes at {delay:g} s, after the record ends at {duration:g} s"
-        if delay * frequency > 100:
-            raise InputError(f"{message}; {_milliseconds(delay)}")
-        log.warning(f"{message}; lengthen time.duration")
+def check_delays(delays: np.ndarray, frequency: float, duration: float) -> None:
+    """`delays` has one for all sources, or one for each."""
+    late = np.flatnonzero(delays > duration)
+    if not len(late):
+        return
+    delay = float(delays.max())
+    which = "the wavelet comes at" if len(delays) == 1 else f"{some(late, len(delays), 'source')} fire(s) as late as"
+    message = f"source.delay: {which} {delay:g} s, after the record ends at {duration:g} s"
+    if 2 * len(late) > len(delays) and delay * frequency > 100:
+        raise InputError(f"{message}; {_milliseconds(delay)}")
+    log.warning(f"{message}; lengthen time.duration")
 
 
 def check_times(job: Job, frequency: float) -> None:

@@ -100,7 +100,7 @@ def apply_override(override: str, data: dict[str, Any], folder: Path) -> None:
 def _long_form(table: str, value: Any) -> Any:
     """The table that a path or a model's number is short for."""
     if isinstance(value, str | os.PathLike) and value != "inf":
-        return {} if value == "ricker" else {"file": value}
+        return {} if value in ("ricker", "gaussian", "step") else {"file": value}
     return {"value": value} if table == "model" and not isinstance(value, dict | list) else value
 
 

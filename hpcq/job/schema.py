@@ -127,6 +127,8 @@ class OutputTable(Table):
     snapshot_interval: Positive | None = Field(
         default=None, description="Seconds between snapshots. Default: no snapshots."
     )
+    displacement: Flag = Field(default=False, description="Also store the displacement along each axis. Elastic jobs.")
+    acceleration: Flag = Field(default=False, description="Also store the acceleration along each axis. Elastic jobs.")
     checkpoint_minutes: NonNegative = Field(
         default=30.0, description="Minutes between checkpoints within a shot; 0 writes one only on a signal."
     )

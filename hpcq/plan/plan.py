@@ -8,11 +8,13 @@ import numpy as np
 from hpcq.attenuation.q_model import QModel
 from hpcq.equations.select import equation_of
 from hpcq.equations.shared.base import Equation, Ranges, Speeds
+from hpcq.inputs.firing import Firing, SourceSet, load_sources
 from hpcq.inputs.model import Model, open_model
+from hpcq.inputs.outputs import stored_components
 from hpcq.inputs.scan import scan_model
 from hpcq.inputs.survey import Survey, load_survey
 from hpcq.inputs.suspicions import check_scale
-from hpcq.inputs.wavelet import Wavelet, load_wavelet
+from hpcq.inputs.waveforms import Wavelet
 from hpcq.job.schema import Job
 from hpcq.parallel.team import ALONE, Team
 from hpcq.plan import numerics
@@ -31,12 +33,17 @@ class Plan:
     ranges: Ranges
     speeds: Speeds
     survey: Survey
-    wavelet: Wavelet
+    sources: SourceSet
     equation: Equation
     q_error: float  # the largest relative error in Q, across the band and the model
     stability_limit: float
     relaxation: Relaxation
     clock: Clock
+
+    @property
+    def wavelet(self) -> Wavelet:
+        """For its band and its end, which cover every source. `firing` has the wavelets that are fired."""
+        return self.sources.wavelet
 
     @property
     def q_model(self) -> QModel:
@@ -48,7 +55,7 @@ class Plan:
 
     @property
     def components(self) -> tuple[str, ...]:
-        return tuple(component.name for component in self.equation.components())
+        return stored_components(self.job, [component.name for component in self.equation.components()])
 
     @property
     def points_per_wavelength(self) -> float:
@@ -61,6 +68,9 @@ class Plan:
     def grid(self, shot: int) -> Grid:
         return Grid.of_shot(self.job, self.model, self.survey, shot)
 
+    def firing(self, shot: int) -> Firing:
+        return self.sources.firing(self.survey, shot)
+
     def resolved_job(self) -> Job:
         """The job with every default filled in."""
         q_model, model = self.q_model, self.model.original or self.model
@@ -72,7 +82,7 @@ class Plan:
                 "order": q_model.order,
                 "mechanisms": q_model.mechanisms or 1,
             },
-            "source": {"delay": self.wavelet.delay},
+            "source": {"delay": self.sources.common_delay} if self.job.source.delay is None else {},
             "time": {"step": self.clock.time_step},
             "numerics": {"space_order": self.equation.stencil.order},
         }
@@ -96,7 +106,9 @@ def plan_for_model(
     """With `ranges`, the model has been scanned already, and the choices hold for any values within them."""
     with team.together():
         kind = equation_of(job, model)
-        survey, wavelet = load_survey(job, model), load_wavelet(job)
+        survey = load_survey(job, model)
+        sources = load_sources(job, survey)
+        wavelet = sources.wavelet
         if stepping:  # before every cell is read; no equation holds fewer than three arrays
             shape = Grid.of_shot(job, model, survey, 0).shape
             least = 3 * np.dtype(job.numerics.precision).itemsize * prod(shape)
@@ -107,11 +119,12 @@ def plan_for_model(
     with team.together():
         q_model, q_error = choose_q_model(job, wavelet, speeds.inverse_q)
     # Ranks on unlike processors could round a fit differently, and must not.
-    spectrum = numerics.spectrum_of(wavelet)
+    spectrum = numerics.spectrum_of(sources.pulse)
     q_model, stencil = team.broadcast(
         (q_model, numerics.choose_stencil(job, model, spectrum, speeds, kind.staggered(job)))
     )
     equation = kind(job, model.spacing, stencil, q_model, speeds)
+    stored_components(job, [component.name for component in equation.components()])
     limit = numerics.stability_limit(equation, model, Relaxation.of(q_model, 0.0).unrelaxed, team)
     if stepping:
         relaxation = team.broadcast(numerics.choose_time_step(equation, wavelet, spectrum, speeds, limit))
@@ -119,4 +132,4 @@ def plan_for_model(
     else:
         relaxation = Relaxation.of(q_model, job.time.sample_interval)
     clock = Clock.of(job, wavelet, relaxation.time_step)
-    return Plan(job, model, ranges, speeds, survey, wavelet, equation, q_error, limit, relaxation, clock)
+    return Plan(job, model, ranges, speeds, survey, sources, equation, q_error, limit, relaxation, clock)

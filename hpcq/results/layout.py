@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from hpcq.plan.plan import Plan
 
 SNAPSHOTS = "snapshots/pressure"
+_MOTION = {"velocity": "m/s", "displacement": "m", "acceleration": "m/s2"}
+# By component.
+UNITS = {"pressure": "Pa"} | {f"{quantity}_{axis}": units for quantity, units in _MOTION.items() for axis in "xyz"}
 
 
 def axis_names(ndim: int) -> str:
@@ -40,7 +43,7 @@ def result_variables(plan: "Plan", snapshots: bool = True) -> list[Variable]:
         Variable("done", (shots,), np.uint8, ("shot",), "1", "1 once the shot's data is on disk"),
     ]
     for name in plan.components:
-        units, description = ("Pa", name) if name == "pressure" else ("m/s", f"particle velocity along {name[-1]}")
+        units, description = UNITS[name], name if name == "pressure" else f"particle {name.replace('_', ' along ')}"
         variables.append(Variable(name, (traces, len(times)), plan.dtype, ("trace", "time"), units, description))
     return variables + (_snapshot_variables(plan) if snapshots and len(plan.clock.snapshot_times) else [])
 

@@ -103,6 +103,8 @@ def _defaults() -> Iterator[tuple[str, Any]]:
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
+        if prefix + key == "source.wavelet" and isinstance(value, list):  # so that each file has a key of its own
+            value = dict(zip(map(str, range(len(value))), value, strict=True))
         if prefix + key not in _INCIDENTAL:
             yield from _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
 

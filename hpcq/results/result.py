@@ -15,7 +15,7 @@ from hpcq.disk.storage import check_output, open_hdf5, writing
 from hpcq.errors import InputError, NewerFormat
 from hpcq.formats.files import file_size
 from hpcq.results.input_files import Inputs, input_files
-from hpcq.results.layout import SNAPSHOTS, result_variables
+from hpcq.results.layout import SNAPSHOTS, UNITS, result_variables
 from hpcq.results.provenance import FORMAT_VERSION, differences, job_attributes
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 MAP_BYTES = 2**28  # larger datasets are mapped instead of read
 _REQUIRED = ("pressure", "time", "trace_shot", "receiver_position", "source_position", "done")
-_DATASETS = {name: name for name in (*_REQUIRED, "velocity_x", "velocity_y", "velocity_z")} | {
+_DATASETS = {name: name for name in (*_REQUIRED, *UNITS)} | {
     "snapshots": SNAPSHOTS,
     "snapshot_time": "snapshots/snapshot_time",
 }
@@ -45,11 +45,35 @@ class Result:
     snapshots: np.ndarray | None = None  # (shot, snapshot, x, (y), z)
     snapshot_time: np.ndarray | None = None
     attrs: dict[str, Any] = field(default_factory=dict)
+    displacement_x: np.ndarray | None = None  # (trace, time), with output.displacement
+    displacement_y: np.ndarray | None = None
+    displacement_z: np.ndarray | None = None
+    acceleration_x: np.ndarray | None = None  # (trace, time), with output.acceleration
+    acceleration_y: np.ndarray | None = None
+    acceleration_z: np.ndarray | None = None
 
     def __repr__(self) -> str:
         arrays = [(name, getattr(self, name)) for name in _DATASETS if getattr(self, name) is not None]
         lines = [f"  {name}: {array.dtype} {array.shape}" for name, array in arrays]
         return "\n".join([f"Result: {int(self.done.sum())} of {len(self.done)} shots done", *lines])
+
+    def gather(self, shot: int = 0, component: str = "pressure") -> np.ndarray:
+        """One shot's traces, as a (receiver, time) view of the component. Shots count from 0, or back from -1.
+
+        Its receivers are at `receiver_position[trace_shot == shot]`.
+        """
+        shots, held = len(self.done), [name for name in UNITS if getattr(self, name) is not None]
+        if component not in held:
+            raise InputError(f"component is {component!r}, but the result holds only {', '.join(held)}")
+        if not isinstance(shot, int | np.integer) or not -shots <= shot < shots:
+            raise InputError(
+                f"shot is {shot!r}, but the result has {shots:,}; give a whole number from 0 to {shots - 1}"
+            )
+        shot = int(shot) % shots
+        if not self.done[shot]:
+            raise InputError(f"shot {shot} is not finished, so it has no traces yet; run the job again to resume it")
+        first, stop = np.searchsorted(self.trace_shot, [shot, shot + 1])
+        return getattr(self, component)[first:stop]
 
     @classmethod
     def from_traces(

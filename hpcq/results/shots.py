@@ -7,9 +7,9 @@ import h5py
 import numpy as np
 
 from hpcq.errors import InputError
+from hpcq.results.layout import UNITS
 from hpcq.results.selection import format_shots, name_shots
 
-UNITS = {"pressure": "Pa", "velocity_x": "m/s", "velocity_y": "m/s", "velocity_z": "m/s"}  # by component
 BLOCK_ROWS = 2**18
 
 

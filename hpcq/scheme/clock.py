@@ -6,8 +6,8 @@ from math import ceil, floor, log10
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcq.inputs.wavelet import Wavelet
-from hpcq.job.schema import Job
+from hpcq.inputs.waveforms import Wavelet
+from hpcq.job.schema import FIRST_SCHEME, Job
 
 TAPER_RECORDS = 24  # past the last sample, so that the record's spectrum does not ring
 
@@ -21,6 +21,7 @@ class Clock:
     snapshot_interval: float | None
     stride: int  # receivers are read every this many steps
     on_samples: bool = False  # the records are the samples, with nothing to correct
+    tapered: bool = True  # the record goes on past the last sample, as a trace that is resampled needs
 
     @classmethod
     def of(cls, job: Job, wavelet: Wavelet, time_step: float) -> "Clock":
@@ -30,7 +31,10 @@ class Clock:
         clock = cls(time_step, corrected, time.duration, time.sample_interval, job.output.snapshot_interval, stride)
         ratio = time.sample_interval / time_step
         if not corrected and abs(ratio - round(ratio)) < 1e-9 and round(ratio) > 0:
-            return replace(clock, stride=round(ratio), on_samples=True)
+            # Velocities lie half a step off the samples, and are resampled even so.
+            has_velocity = not job.model.given().keys().isdisjoint({"vs", "c33"})
+            tapered = has_velocity and job.scheme > FIRST_SCHEME
+            return replace(clock, stride=round(ratio), on_samples=True, tapered=tapered)
         return clock
 
     @property
@@ -54,7 +58,7 @@ class Clock:
 
     @property
     def records(self) -> int:
-        return ceil(self.duration / (self.stride * self.time_step) - 1e-9) + 1 + TAPER_RECORDS * (not self.on_samples)
+        return ceil(self.duration / (self.stride * self.time_step) - 1e-9) + 1 + TAPER_RECORDS * self.tapered
 
     @property
     def steps(self) -> int:

@@ -11,7 +11,7 @@ from math import ceil, erfc
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcq.inputs.wavelet import Wavelet
+from hpcq.inputs.waveforms import Step, Wavelet
 from hpcq.scheme.clock import TAPER_RECORDS, Clock
 
 Real = NDArray[np.float64]
@@ -24,17 +24,31 @@ def source_signal(wavelet: Wavelet, clock: Clock, lead: float) -> Real:
     dt = clock.time_step
     length = _fast_length(2 * ceil(wavelet.end / dt) + 64)
     omega = 2 * np.pi * np.fft.rfftfreq(length, dt)
-    spectrum = wavelet.spectrum(2 / dt * np.sin(omega * dt / 2) if clock.corrected else omega)
-    if clock.corrected:
-        spectrum = spectrum * (omega * dt <= HIGHEST_PHASE)
-    pulse = np.fft.irfft(np.conj(spectrum) * np.exp(1j * omega * lead * dt), length)[: 3 * length // 4] / dt
-    signal = np.zeros(clock.steps + 1)
-    signal[1 : len(pulse)] = pulse[1 : len(signal)]
+    true = 2 / dt * np.sin(omega * dt / 2) if clock.corrected else omega
+
+    def sampled(spectrum: NDArray, lead: float) -> Real:
+        """One period, whose last quarter lies before time 0."""
+        if clock.corrected:
+            spectrum = spectrum * (omega * dt <= HIGHEST_PHASE)
+        return np.fft.irfft(np.conj(spectrum) * np.exp(1j * omega * lead * dt), length) / dt
+
+    signal, kept = np.zeros(clock.steps + 1), 3 * length // 4
+    if isinstance(wavelet, Step):
+        # The change over a step multiplies a spectrum by -iΩΔt, which cancels the pole. Summing the changes is exact.
+        rate = wavelet.rate_spectrum(true) * (1 if clock.corrected else np.sinc(omega * dt / (2 * np.pi)))
+        changes = dt * sampled(rate, lead - 0.5)
+        values = changes[kept:].sum() + np.cumsum(changes[:kept])
+        signal[kept:] = values[-1]
+    else:
+        values = sampled(wavelet.spectrum(true), lead)[:kept]
+    signal[1:kept] = values[1 : len(signal)]
     return signal
 
 
 class Resampler:
     """The linear map from one receiver's record, whose level n is at time (n + lead) Δt, to its trace.
+
+    With a `derivative` of 1 the trace is differentiated in time, and with −1 it is integrated from time 0.
 
     The record's spectrum is needed at uneven frequencies, which a Kaiser–Bessel window interpolates from an FFT of
     twice the length. Traces are done one at a time, so that none depends on which others share its rank.
@@ -42,7 +56,7 @@ class Resampler:
 
     WIDTH = 12  # of the window, for an error of 1e-11
 
-    def __init__(self, clock: Clock, lead: float) -> None:
+    def __init__(self, clock: Clock, lead: float, derivative: int = 0) -> None:
         dt, interval, records = clock.time_step, clock.time_step * clock.stride, clock.records
         self.samples = clock.samples
         highest = min(np.pi / interval, HIGHEST_PHASE / dt) if clock.corrected else np.pi / interval
@@ -65,20 +79,29 @@ class Resampler:
         self.window = np.i0(shape * np.sqrt(np.maximum(1 - (2 * (nearest - bins) / self.WIDTH) ** 2, 0)))
         self.bins = nearest % self.length
         self.phase = np.exp(-1j * omega * (self.middle * interval + lead * dt)) * interval / fine
+        # The mean of a period integrates to a ramp, and all else to what is periodic.
+        self.ramp = clock.times / self.output_length * self.phase[0].real if derivative < 0 else None
+        if derivative:
+            self.phase = self.phase * np.append(0, (1j * true[1:]) ** derivative)
 
     def __call__(self, record: NDArray) -> Real:
         centred = np.zeros(self.length)
         scaled = record * self.scale
         centred[: len(record) - self.middle], centred[-self.middle :] = scaled[self.middle :], scaled[: self.middle]
-        spectrum = (np.fft.fft(centred).take(self.bins) * self.window).sum(axis=0) * self.phase
-        return np.fft.irfft(spectrum, self.output_length)[:: self.thinning][: self.samples]
+        spectrum = (np.fft.fft(centred).take(self.bins) * self.window).sum(axis=0)
+        trace = np.fft.irfft(spectrum * self.phase, self.output_length)[:: self.thinning][: self.samples]
+        return trace if self.ramp is None else trace - trace[0] + spectrum[0].real * self.ramp
 
     def transpose(self, trace: NDArray) -> Real:
         """The record x for which x · record = trace · self(record), whatever the record."""
         fine = np.zeros(self.output_length)
         fine[:: self.thinning][: self.samples] = trace
+        if self.ramp is not None:
+            fine[0] -= fine.sum()
         spectrum = np.conj(np.fft.rfft(fine)[: len(self.phase)]) * self.phase * (2 / self.output_length)
         spectrum[0] /= 2  # every other frequency stands for its negative too
+        if self.ramp is not None:
+            spectrum[0] = (self.ramp * trace).sum()
         real, imaginary = (
             np.bincount(self.bins.ravel(), (self.window * part).ravel(), self.length)
             for part in (spectrum.real, spectrum.imag)
@@ -87,28 +110,28 @@ class Resampler:
         return np.concatenate([centred[-self.middle :], centred[: len(self.scale) - self.middle]]) * self.scale
 
 
-resampler_for = lru_cache(maxsize=4)(Resampler)
+resampler_for = lru_cache(maxsize=8)(Resampler)
 
 
-def to_traces(record: NDArray, clock: Clock, lead: float) -> NDArray:
+def to_traces(record: NDArray, clock: Clock, lead: float, derivative: int = 0) -> NDArray:
     """Traces at the sample times, from a record of shape (receiver, record)."""
-    if clock.on_samples and not lead:
+    if clock.on_samples and not lead and not derivative:
         return record[:, : clock.samples].copy()
-    resample = resampler_for(clock, lead)
+    resample = resampler_for(clock, lead, derivative)
     traces = np.empty((len(record), clock.samples), record.dtype)
     for trace, raw in zip(traces, record, strict=True):
         trace[:] = resample(raw)
     return traces
 
 
-def to_record(traces: NDArray, clock: Clock, lead: float) -> Real:
+def to_record(traces: NDArray, clock: Clock, lead: float, derivative: int = 0) -> Real:
     """The transpose of `to_traces`."""
     record = np.zeros((len(traces), clock.records))
-    if clock.on_samples and not lead:
+    if clock.on_samples and not lead and not derivative:
         record[:, : clock.samples] = traces
     else:
         for raw, trace in zip(record, traces, strict=True):
-            raw[:] = resampler_for(clock, lead).transpose(trace)
+            raw[:] = resampler_for(clock, lead, derivative).transpose(trace)
     return record
 
 

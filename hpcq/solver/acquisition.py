@@ -77,23 +77,41 @@ class Sources:
         terms: Sequence[Term],
         signals: NDArray,
         every: int = 1,
+        *,
+        columns: Index | None = None,
+        strengths: Real | None = None,
     ) -> "Sources":
-        """`signals` has one column for each position, or one for all."""
-        nearest, margin = interpolator.nearest(positions), interpolator.radius + 1
-        starts, stops = np.array([(window.start, window.stop) for window in subdomain.window]).T
-        near = np.flatnonzero(((nearest >= starts - margin) & (nearest < stops + margin)).all(axis=1))
-        prints = [interpolator.footprints(positions[near], term) for term in terms]
-        keys = np.concatenate([_keys(subdomain, term, p.cells) for term, p in zip(terms, prints, strict=True)])
-        own = subdomain.decomposition.owners(_cells(subdomain, keys)[1]) == subdomain.rank
-        columns = np.concatenate([near[p.points] for p in prints])[own] % signals.shape[1]
-        taps = Taps.of(subdomain, storage, keys[own], columns)
-        weights = np.concatenate([p.weights for p in prints])[own]
-        term_of = np.repeat(range(len(terms)), [len(p.weights) for p in prints])[own]
-        for number, name in enumerate(term.medium for term in terms):
-            if name:
-                *row, z = (_cells(subdomain, keys[own][term_of == number])[1] - starts).T
-                weights[term_of == number] *= storage.view(Array("medium", name))[*row, z // RUN, z % RUN]
-        return cls(taps, weights[taps.order].astype(storage.dtype), np.ascontiguousarray(signals, storage.dtype), every)
+        """Each position takes its own column of `signals`, or the one that `columns` names.
+
+        Its row of `strengths` multiplies each term by the term's `entry`.
+        """
+        columns = np.arange(len(positions)) if columns is None else columns
+        strengths = np.ones((len(positions), 1)) if strengths is None else strengths
+        near, starts = within_reach(subdomain, interpolator, positions), [window.start for window in subdomain.window]
+
+        def spread(term: Term) -> tuple[Index, Index, NDArray]:
+            chosen = near[strengths[near, term.entry] != 0]
+            prints = interpolator.footprints(positions[chosen], term)
+            keys = _keys(subdomain, term, prints.cells)
+            cells = _cells(subdomain, keys)[1]
+            own = subdomain.decomposition.owners(cells) == subdomain.rank
+            points = chosen[prints.points[own]]
+            weights = prints.weights[own] * strengths[points, term.entry]
+            if term.medium:
+                *row, z = (cells[own] - starts).T
+                weights *= storage.view(Array("medium", term.medium))[*row, z // RUN, z % RUN]
+            return keys[own], columns[points], weights.astype(storage.dtype)
+
+        keys, signal_of, weights = map(np.concatenate, zip(*map(spread, terms), strict=True))
+        taps = Taps.of(subdomain, storage, keys, signal_of)
+        return cls(taps, weights[taps.order], np.ascontiguousarray(signals, storage.dtype), every)
+
+
+def within_reach(subdomain: Subdomain, interpolator: Interpolator, positions: Real) -> Index:
+    """Which of the positions may have a cell of this rank under them."""
+    nearest, margin = interpolator.nearest(positions), interpolator.radius + 1
+    starts, stops = np.array([(window.start, window.stop) for window in subdomain.window]).T
+    return np.flatnonzero(((nearest >= starts - margin) & (nearest < stops + margin)).all(axis=1))
 
 
 class Receivers:

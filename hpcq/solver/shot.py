@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcq.errors import HpcqError
+from hpcq.inputs.outputs import recorded_as
 from hpcq.parallel.team import ALONE, Team
 from hpcq.plan.plan import Plan
 from hpcq.plan.sizing import decomposition_of
-from hpcq.scheme.dispersion import source_signal, to_traces
+from hpcq.scheme.dispersion import to_traces
 from hpcq.scheme.grid import Window
 from hpcq.scheme.subdomain import Piece, Subdomain
-from hpcq.solver.acquisition import Receivers, Sources
+from hpcq.solver.acquisition import Receivers
 from hpcq.solver.coefficients import make_storage
 from hpcq.solver.points import Interpolator
+from hpcq.solver.signals import shot_sources
 from hpcq.solver.stepper import Stepper
 
 # `advance` returns after about this many cell updates or steps, so that signals are answered and progress is seen.
@@ -41,9 +43,7 @@ class Simulation:
             self.storage = make_storage(plan, self.subdomain)
         self.interpolator = Interpolator.of(plan, grid)
         place = (self.subdomain, self.storage, self.interpolator)
-        source = plan.equation.source(plan.clock.time_step)
-        signal = source.shaped(source_signal(plan.wavelet, plan.clock, source.lead)) / self.interpolator.cell_volume
-        self.sources = Sources.of(*place, plan.survey.sources(shot), source.terms, signal[:, None])
+        self.sources = shot_sources(*place, plan.firing(shot), plan.equation.source(plan.clock.time_step), plan.clock)
         self._components = plan.equation.components()
         self._receivers = Receivers(*place, team, plan.survey.receivers(shot), self._components, plan.clock.records)
         self.receivers, self.record = self._receivers.indices, self._receivers.record
@@ -101,10 +101,12 @@ class Simulation:
 
     def traces(self) -> dict[str, NDArray]:
         """Of this rank's receivers, by component."""
-        return {
-            component.name: to_traces(self.record[:, number], self.plan.clock, component.lead)
-            for number, component in enumerate(self._components)
-        }
+        numbers, traces = {component.name: number for number, component in enumerate(self._components)}, {}
+        for name in self.plan.components:
+            recorded, derivative = recorded_as(name)
+            number = numbers[recorded]
+            traces[name] = to_traces(self.record[:, number], self.plan.clock, self._components[number].lead, derivative)
+        return traces
 
     def state(self) -> list[Piece]:
         """With `record`, all that a checkpoint needs."""

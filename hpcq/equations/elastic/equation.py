@@ -103,13 +103,15 @@ class Elastic(Equation):
         return moduli | {"modulus loss": p_loss, "rigidity loss": s_loss}
 
     def source(self, time_step: float) -> Source:
-        table, axes = self.job.source, range(self.ndim)
-        if table.direction:
-            force = (self._term(velocity(a), self.spacing[0] * table.direction[a], a) for a in axes)
-            return Source(self._injected([replace(t, medium=f"buoyancy {t.half[0]}") for t in force]), lead=-1.0)
-        if table.moment:  # σ = Cε − moment · F δ
-            entries = zip(moment_pairs(self.ndim), table.moment, strict=True)
-            terms = [self._term(stress(a, b), -value, *[a, b] * (a != b)) for (a, b), value in entries]
+        kind, axes = self.job.source.type, range(self.ndim)
+        if kind == "force":
+            terms = [
+                replace(self._term(velocity(a), self.spacing[0], a), medium=f"buoyancy {a}", entry=a) for a in axes
+            ]
+            return Source(self._injected(terms), lead=-1.0)
+        if kind == "moment":  # σ = Cε − moment · F δ
+            entries = enumerate(moment_pairs(self.ndim))
+            terms = [replace(self._term(stress(a, b), -1.0, *[a, b] * (a != b)), entry=n) for n, (a, b) in entries]
             return Source(self._injected(terms), lead=0.0, integrals=-1)
         terms = [self._term(stress(a, a), -(time_step**2)) for a in axes]
         return Source(self._injected(terms), lead=-1.0, integrals=1)
@@ -124,7 +126,7 @@ class Elastic(Equation):
 
     def _injected(self, terms: list[Term]) -> tuple[Term, ...]:
         """Under a solid's surface a row holds only its share of a cell, so a source counts for more there."""
-        z, terms = self.ndim - 1, [term for term in terms if term.scale]
+        z = self.ndim - 1
         if not self.closure:
             return tuple(terms)
         terms += [replace(term, field=SURFACE_SOURCE) for term in terms if term.field == stress(z, z)]

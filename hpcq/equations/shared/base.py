@@ -32,11 +32,12 @@ class Term:
     mirror: int = -1  # the sign of its image in a free surface; 0 if it has none
     rows: tuple[float, ...] = ()  # further factors for the grid's first rows
     medium: str | None = None  # of a source: the coefficient that multiplies it in each cell
+    entry: int = 0  # of a source: which entry of its direction or moment multiplies it
 
 
 @dataclass(frozen=True)
 class Source:
-    """Each step adds Σ scale · F((level + lead) Δt) · δ(x − x_s) to the fields' new level."""
+    """Each step adds Σ scale · strength[entry] · F((level + lead) Δt) · δ(x − x_s) to the fields' new level."""
 
     terms: tuple[Term, ...]
     lead: float

@@ -1,0 +1,61 @@
+"""What each shot fires: where its sources are, how strong they are, and their wavelets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcq.inputs.per_position import numbers, vectors
+from hpcq.inputs.survey import Survey
+from hpcq.inputs.waveforms import Wavelet
+from hpcq.inputs.wavelet import Wavelets, load_wavelets
+from hpcq.job.schema import FIRST_SCHEME, Job
+
+
+@dataclass(frozen=True, eq=False)
+class Firing:
+    """One shot's sources. Source i sends `strengths[i]` times `wavelets[signal[i]]`, and the shot is linear in both."""
+
+    positions: np.ndarray  # (source, axis)
+    strengths: np.ndarray  # (source, entry): one entry for a pressure source, else those of its direction or moment
+    wavelets: tuple[Wavelet, ...]  # each with its delay; no two alike
+    signal: np.ndarray  # (source,)
+
+
+@dataclass(frozen=True, eq=False)
+class SourceSet:
+    """All of a job's source positions."""
+
+    wavelets: Wavelets
+    strengths: np.ndarray  # as in `Firing`; one row for all positions, or one for each
+    pulse: Wavelet  # whose amplitude spectrum the numerics are chosen for
+
+    @property
+    def wavelet(self) -> Wavelet:
+        return self.wavelets.overall
+
+    @property
+    def common_delay(self) -> float | None:
+        delays = self.wavelets.delays
+        return float(delays[0]) if (delays == delays[0]).all() else None
+
+    def firing(self, survey: Survey, shot: int) -> Firing:
+        each, chosen = self.wavelets, np.arange(len(survey.points)) if survey.simultaneous else np.array([shot])
+        rows = chosen % len(each.delays)
+        pairs, signal = np.unique(np.c_[each.shape_of[rows], each.delays[rows]], axis=0, return_inverse=True)
+        wavelets = tuple(
+            each.shapes[int(shape)].at(delay, each.amplitude) if shape >= 0 else each.shapes[0].at(each.overall.delay)
+            for shape, delay in pairs.tolist()
+        )
+        return Firing(survey.sources(shot), self.strengths[chosen % len(self.strengths)], wavelets, signal.ravel())
+
+
+def load_sources(job: Job, survey: Survey) -> SourceSet:
+    table, (count, ndim) = job.source, survey.points.shape
+    key = {"force": "direction", "moment": "moment"}.get(table.type)
+    strengths = vectors(table, key, ndim, count) if key else np.ones((1, 1))
+    if not isinstance(table.amplitude, float):
+        strengths = strengths * numbers(table, "amplitude", count)[:, None]
+    wavelets = load_wavelets(job, count)
+    if (wavelets.shape_of < 0).any():
+        strengths = strengths * (wavelets.shape_of >= 0)[:, None]
+    return SourceSet(wavelets, strengths, wavelets.overall if job.scheme == FIRST_SCHEME else wavelets.overall.pulse)

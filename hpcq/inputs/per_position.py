@@ -1,0 +1,103 @@
+"""Keys of `[source]` that hold one value for all positions or one for each, in the job or in a file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hpcq.errors import InputError
+from hpcq.formats.binary import open_npy
+from hpcq.formats.columns import read_columns
+from hpcq.formats.detect import file_format
+from hpcq.formats.files import about
+from hpcq.formats.geometry import MAX_POINTS
+from hpcq.formats.stored import by, whole
+from hpcq.job.source_table import SourceTable
+
+_ENTRIES = {
+    ("direction", 2): ("fx", "fz"),
+    ("direction", 3): ("fx", "fy", "fz"),
+    ("moment", 2): ("mxx", "mzz", "mxz"),
+    ("moment", 3): ("mxx", "myy", "mzz", "myz", "mxz", "mxy"),
+}
+_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6}
+_UNITS = {"delay": _SECONDS, "sigma": _SECONDS, "frequency": {"": 1.0, "hz": 1.0, "khz": 1e3}}
+
+
+def numbers(table: SourceTable, key: str, count: int | None) -> np.ndarray:
+    """Of length 1, or `count`: the number of positions, if that is known."""
+    values = _rows(table, key, (key,), count)[:, 0]
+    bad = values < 0 if key == "delay" else (values <= 0) & (key != "amplitude")
+    if bad.any():
+        least = "0 or more" if key == "delay" else "above 0"
+        raise InputError(f"source.{key}: position {bad.argmax()} has {values[bad][0]:g}; every value must be {least}")
+    return values
+
+
+def vectors(table: SourceTable, key: str, ndim: int, count: int) -> np.ndarray:
+    """The direction or the moment, as one row or `count` rows."""
+    value, names = getattr(table, key), _ENTRIES[key, ndim]
+    each = isinstance(value, tuple) and isinstance(value[0], tuple)
+    for index, row in enumerate(value if each else [] if isinstance(value, Path) else [value]):
+        if len(row) != len(names):
+            which = f"source.{key}[{index}]" if each else f"source.{key}"
+            raise InputError(f"{which} has {len(row)} values, and a {ndim}D model needs {len(names)}")
+    return _rows(table, key, names, count)
+
+
+def check_count(key: str, found: int, count: int | None) -> None:
+    if count is not None and found != count:
+        raise InputError(
+            f"source.{key} is given for {found:,} position(s), but source.positions has {count:,}; "
+            "give one for each position, or a single one for all"
+        )
+
+
+def some(chosen: Sequence[int] | np.ndarray, count: int, noun: str) -> str:
+    """Names a few of `count` things for a message, such as "3 of 40 shots (0, 1, 7)"."""
+    if len(chosen) == count:
+        return f"the {noun}" if count == 1 else f"all {count:,} {noun}s"
+    first = ", ".join(str(index) for index in chosen[:4]) + ", ..." * (len(chosen) > 4)
+    return f"{noun} {first}" if len(chosen) == 1 else f"{len(chosen):,} of {count:,} {noun}s ({first})"
+
+
+def _rows(table: SourceTable, key: str, names: Sequence[str], count: int | None) -> np.ndarray:
+    value = getattr(table, key)
+    if isinstance(value, Path):
+        with about(f"source.{key}"):
+            rows = _from_npy(value, names) if file_format(value) == "npy" else _from_text(value, key, names)
+            if not (finite := np.isfinite(rows).all(axis=1)).all():
+                raise InputError(f"{value}: the value of position {finite.argmin()} is NaN or infinite; correct it")
+    else:
+        rows = np.array(value, float).reshape(-1, len(names))
+        if np.ndim(value) == (len(names) > 1):
+            return rows
+    check_count(key, len(rows), count)
+    return rows
+
+
+def _from_npy(path: Path, names: Sequence[str]) -> np.ndarray:
+    stored = open_npy(path)
+    shape = (*stored.shape, 1) if len(stored.shape) == 1 else stored.shape
+    if shape[1:] != (len(names),) or shape[0] > MAX_POINTS:
+        raise InputError(f"{path} has shape {by(stored.shape)}; save one row for each position, of {', '.join(names)}")
+    return stored.read(whole(stored.shape)).astype(float).reshape(shape)
+
+
+def _from_text(path: Path, key: str, names: Sequence[str]) -> np.ndarray:
+    table = read_columns(path, f"a table with the {key} of each position")
+    # A tensor's entry may also be headed xz, zx or mzx.
+    spellings = [(n, n[1:], "m" + n[:0:-1], n[:0:-1]) if key == "moment" else (n,) for n in names]
+    columns = [table.names.index(word) for words in spellings for word in words if word in table.names]
+    if table.width == len(names) and (not table.names or len(names) == 1):
+        columns = list(range(len(names)))
+    if len(columns) != len(names):
+        found = f"the header {', '.join(table.names)}" if table.names else f"{table.width} column(s) and no header"
+        raise InputError(
+            f"{path} has {found}; head the column(s) {', '.join(names)}, or give them alone, in that order"
+        )
+    unit = table.units[columns[0]] if table.names and key in _UNITS else ""
+    scales = _UNITS.get(key, {"": 1.0})
+    if unit not in scales:
+        raise InputError(f'{path}: the header gives {key} in "{unit}"; use {", ".join(filter(None, scales))}')
+    return table.numbers(columns) * scales[unit]

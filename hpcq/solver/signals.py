@@ -1,0 +1,27 @@
+"""From what a shot fires to the value that each of its sources adds at each step."""
+
+import numpy as np
+
+from hpcq.compiler.storage import Storage
+from hpcq.equations.shared.base import Source
+from hpcq.inputs.firing import Firing
+from hpcq.scheme.clock import Clock
+from hpcq.scheme.dispersion import source_signal
+from hpcq.scheme.subdomain import Subdomain
+from hpcq.solver.acquisition import Sources, within_reach
+from hpcq.solver.points import Interpolator
+
+
+def shot_sources(
+    subdomain: Subdomain, storage: Storage, interpolator: Interpolator, firing: Firing, source: Source, clock: Clock
+) -> Sources:
+    """A rank makes only the signals that it needs, one at a time, so that none depends on the decomposition."""
+    near = within_reach(subdomain, interpolator, firing.positions)
+    near = near[firing.strengths[near].any(axis=1)]
+    needed, columns = np.unique(firing.signal[near], return_inverse=True)
+    signals = np.zeros((clock.steps + 1, len(needed)), storage.dtype)
+    for column, index in enumerate(needed):
+        signal = source_signal(firing.wavelets[index], clock, source.lead)
+        signals[:, column] = source.shaped(signal) / interpolator.cell_volume
+    place = subdomain, storage, interpolator, firing.positions[near]
+    return Sources.of(*place, source.terms, signals, columns=columns, strengths=firing.strengths[near])
