@@ -14,6 +14,7 @@ _HOMES = {
     "check": "hpcq.api",
     "Result": "hpcq.results.result",
     "load": "hpcq.results.result",
+    "plot": "hpcq.plots.api",
     "analytic": "hpcq.exact.traces",
     "fit": "hpcq.fitting.api",
     "gradient": "hpcq.inverse.api",

@@ -26,10 +26,10 @@ def command(
     ] = None,
     window: Annotated[tuple[float, float] | None, Option(metavar="START END", help="Only these seconds.")] = None,
     gain: Annotated[
-        str | None, Option(metavar="POWER|agc", help="Multiply by time to this power. Default: 1 in images, else 0.")
+        str | None, Option(metavar="POWER|agc", help="Multiply by time to this power. Default: 1 for surface gathers.")
     ] = None,
     clip: Annotated[
-        float | None, Option(metavar="PERCENTILE", help="Where colours saturate. Default: 97; 99 for snapshots.")
+        float | None, Option(metavar="PERCENTILE", help="Where colours saturate. Default: 97 for surface gathers.")
     ] = None,
     time: Annotated[
         list[float] | None, Option(metavar="SECONDS", help="The snapshot nearest this time. May be repeated.")
@@ -52,15 +52,16 @@ def command(
     q          Q achieved against Q asked
     snapshots  the wavefield at a few times
     animation  all snapshots, as a GIF
-    gradient   both gradients (default for a result of `hpcq gradient`)
+    gradient   each gradient (default for a result of `hpcq gradient`)
     inversion  start, final model and misfit, beside any second file's model
+    image      the migrated image (default for a result of `hpcq migrate`)
     """
-    from hpcq.plots.api import plot
+    from hpcq.plots.api import plot_files
     from hpcq.plots.subject import Subject
     from hpcq.plots.view import View, parse_gain, parse_slices
 
     view = View(
         shot, component, receivers, window, parse_gain(gain), clip, tuple(time or ()), parse_slices(slices or ())
     )
-    path = plot([Subject(file, overrides or ()) for file in files], kind, view, output)
+    path = plot_files([Subject(file, overrides or ()) for file in files], kind, view, output)
     logging.getLogger("hpcq").info(f"drew {path}")

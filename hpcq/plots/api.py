@@ -1,69 +1,78 @@
-"""`hpcq plot`: which picture, of which files, goes where."""
+"""`hpcq.plot` and `hpcq plot`: which picture, of what, goes where."""
 
-import logging
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from hpcq.disk.storage import check_output
 from hpcq.errors import InputError
-from hpcq.plots.comparison import draw_comparison
-from hpcq.plots.gathers import draw_gather, draw_overview, draw_wiggles
-from hpcq.plots.inverse import KIND_OF_COMMAND, draw_gradient, draw_inversion
-from hpcq.plots.model import draw_model
-from hpcq.plots.quality import draw_quality
-from hpcq.plots.snapshots import draw_snapshots, save_animation
-from hpcq.plots.spectra import draw_spectra
-from hpcq.plots.style import FORMATS, drawing
-from hpcq.plots.subject import Sort, Subject
-from hpcq.plots.view import View
+from hpcq.plots.held import subjects_of
+from hpcq.plots.inline import Picture
+from hpcq.plots.kinds import KINDS, checked_kind, default_kind
+from hpcq.plots.snapshots import save_animation
+from hpcq.plots.style import FORMATS, save, styled
+from hpcq.plots.subject import Subject
+from hpcq.plots.view import View, view_of
 from hpcq.results.result import open_result
 
-log = logging.getLogger("hpcq")
+
+def plot(
+    result_or_job: Any,
+    *others: Any,
+    kind: str | None = None,
+    shot: int = 0,
+    component: str = "pressure",
+    receivers: int | Sequence[int] | slice | str | None = None,
+    window: tuple[float, float] | None = None,
+    gain: float | str | None = None,
+    clip: float | None = None,
+    time: float | Sequence[float] | None = None,
+    slice: Mapping[str, float] | None = None,
+    names: Sequence[str] | None = None,
+    output: str | os.PathLike[str] | None = None,
+) -> Figure:
+    """Draw a job or a result, as `hpcq plot` does, and return the matplotlib `Figure`.
+
+    It draws a job's dictionary, whatever `run`, `load`, `analytic`, `gradient`, `invert` or `migrate` returned, or the
+    path of a job, result, SEG-Y or SU file. Give two to compare them, or an inversion and then the true model's job.
+
+    In a notebook the picture appears once under the cell. In a script, give `output`, or call the figure's `savefig` or
+    `show`.
+
+    Keywords:
+        kind: "overview", "gather", "wiggle", "compare", "spectrum", "model", "q", "snapshots", "animation",
+            "gradient", "inversion" or "image". Default: the one that suits what is drawn.
+        shot: The shot, counted from 0.
+        component: "pressure", or another that the result holds, such as "velocity_z".
+        receivers: Only these receivers of the shot, counted from 0: a number, a list, a `range` or a `slice`.
+        window: Only the times from `window[0]` to `window[1]`, in seconds.
+        gain: Multiply the traces by time to this power, or "agc" for automatic gain control.
+        clip: The percentile of the amplitudes at which the colours saturate.
+        time: Draw the snapshots nearest these times, in seconds.
+        slice: Where to cut a 3D model, in metres, such as `{"z": 500.0}`.
+        names: What to call each of the things drawn, in titles and legends.
+        output: Also save the picture to this PNG, PDF or SVG file. An animation needs a GIF file.
+    """
+    view = view_of(shot, component, receivers, window, gain, clip, time, slice)
+    subjects = subjects_of([result_or_job, *others], names)
+    if not isinstance(output, str | os.PathLike | None):
+        raise InputError(f"output is {output!r}; give the name of a file, or use the figure's `savefig`")
+    path = None if output is None else Path(output)
+    figure = _drawn(subjects, checked_kind(kind or default_kind(subjects, view, path), subjects, view), view, path)
+    if path is None:
+        figure.show_after_cell()
+    return figure
 
 
-@dataclass(frozen=True)
-class Kind:
-    draw: Callable[[Figure, Sequence[Subject], View], None] | None  # None: the animation, which is no single figure
-    sorts: tuple[Sort, ...]
-    flags: str  # the fields of View that it heeds, beside `shot`
-    files: range = range(1, 2)
-
-
-_RECORDS: tuple[Sort, ...] = ("result", "traces")
-_OF_TRACES = "component receivers window gain slice"
-KINDS = {
-    "overview": Kind(draw_overview, _RECORDS, f"{_OF_TRACES} clip"),
-    "gather": Kind(draw_gather, _RECORDS, f"{_OF_TRACES} clip"),
-    "wiggle": Kind(draw_wiggles, _RECORDS, f"{_OF_TRACES} clip"),
-    "compare": Kind(draw_comparison, _RECORDS, f"{_OF_TRACES} clip", range(2, 3)),
-    "spectrum": Kind(draw_spectra, (*_RECORDS, "job"), _OF_TRACES, range(1, 9)),
-    "model": Kind(draw_model, ("job", "result"), "slice"),
-    "q": Kind(draw_quality, ("job", "result"), ""),
-    "snapshots": Kind(draw_snapshots, ("result",), "time window clip slice"),
-    "animation": Kind(None, ("result",), "window clip slice"),
-    "gradient": Kind(draw_gradient, ("result",), "clip slice"),
-    "inversion": Kind(draw_inversion, ("result", "job"), "slice", range(1, 3)),
-}
-_SORTS = {"job": "a job", "result": "a result", "traces": "a SEG-Y or SU file"}
-
-
-def plot(subjects: Sequence[Subject], kind: str | None, view: View, output: Path | None) -> Path:
+def plot_files(subjects: Sequence[Subject], kind: str | None, view: View, output: Path | None) -> Path:
     """Draw a picture, by default into the working directory, and return its path."""
-    kind = _checked_kind(kind or _default_kind(subjects, view, output), subjects, view)
-    draw, ending = KINDS[kind].draw, "" if kind == "overview" else f"_{kind}"
-    formats = FORMATS if draw else (".gif",)
-    output = output or Path(f"{subjects[0].path.stem}{ending}{formats[0]}")
-    if output.suffix.lower() not in formats:
-        raise InputError(f"--output {output}: for --kind {kind}, end the name in {' or '.join(formats)}")
-    check_output(output, {f"input {subject.name}": subject.path for subject in subjects})
-    if draw is None:
-        save_animation(output, subjects[0], view)
-    else:
-        with drawing(output) as figure:
-            draw(figure, subjects, view)
+    kind = checked_kind(kind or default_kind(subjects, view, output), subjects, view)
+    ending = "" if kind == "overview" else f"_{kind}"
+    output = output or Path(f"{subjects[0].path.stem}{ending}{_formats(kind)[0]}")
+    _drawn(subjects, kind, view, output)
     return output
 
 
@@ -72,37 +81,25 @@ def plot_result(path: Path) -> Path:
     with open_result(path) as file:
         shot = int(file["done"][()].argmax())
     name = f"{path.stem if path.suffix.lower() in ('.h5', '.hdf5') else path.name}.png"
-    return plot([Subject(path)], None, View(shot=shot), path.with_name(name))
+    return plot_files([Subject(path)], None, View(shot=shot), path.with_name(name))
 
 
-def _default_kind(subjects: Sequence[Subject], view: View, output: Path | None) -> str:
-    own = KIND_OF_COMMAND.get(subjects[0].attributes.get("command", ""))
-    if own and all(other.sort == "job" for other in subjects[1:]):
-        return own
-    if len(subjects) > 1:
-        return "compare"
-    if subjects[0].sort == "job":
-        return "model"
-    return "animation" if output and output.suffix.lower() == ".gif" else "snapshots" if view.time else "overview"
+def _formats(kind: str) -> tuple[str, ...]:
+    return FORMATS if KINDS[kind].draw else (".gif",)
 
 
-def _checked_kind(name: str, subjects: Sequence[Subject], view: View) -> str:
-    if name not in KINDS:
-        raise InputError(f"--kind {name}: choose one of {', '.join(KINDS)}")
-    kind = KINDS[name]
-    for subject in subjects:
-        if subject.sort not in kind.sorts:
-            fitting = ", ".join(other for other in KINDS if subject.sort in KINDS[other].sorts)
-            raise InputError(
-                f"--kind {name} draws {' or '.join(_SORTS[sort] for sort in kind.sorts)}, and {subject.path} is "
-                f"{_SORTS[subject.sort]}, whose kinds are {fitting}"
-            )
-        if subject.overrides and subject.sort != "job":
-            raise InputError(f"--set changes a job, and {subject.path} is {_SORTS[subject.sort]}; leave it out")
-    if len(subjects) not in kind.files:
-        wanted = {1: "one file", 2: "two files"}.get(kind.files[-1], f"up to {kind.files[-1]} files")
-        raise InputError(f"--kind {name} takes {wanted}, not {len(subjects)}")
-    for field in fields(View):
-        if getattr(view, field.name) != field.default and field.name not in ("shot", *kind.flags.split()):
-            log.warning(f"--{field.name} has no effect on --kind {name}")
-    return name
+def _drawn(subjects: Sequence[Subject], kind: str, view: View, output: Path | None) -> Picture:
+    if output:
+        if output.suffix.lower() not in _formats(kind):
+            raise InputError(f"--output {output}: for --kind {kind}, end the name in {' or '.join(_formats(kind))}")
+        check_output(output, {f"input {subject.name}": subject.path for subject in subjects if subject.is_file})
+    with styled(Picture) as figure:
+        if draw := KINDS[kind].draw:
+            draw(figure, subjects, view)
+            if output:
+                save(figure, output)
+        elif output:
+            save_animation(figure, output, subjects[0], view)
+        else:
+            raise InputError("an animation can only be saved; name its file, as in --output waves.gif")
+    return figure

@@ -8,9 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hpcq.errors import InputError
-from hpcq.plots.gathers import DEFAULT_CLIP, draw_curves, draw_image, draw_panels, gain_of
+from hpcq.plots.gathers import draw_curves, draw_image, draw_panels
 from hpcq.plots.records import Gather, read_gather
-from hpcq.plots.style import clip_level, headline
+from hpcq.plots.scaling import scaling_of
+from hpcq.plots.style import headline
 from hpcq.plots.subject import Subject
 from hpcq.plots.view import View
 
@@ -20,7 +21,7 @@ SAME_PLACE = 0.011  # metres: trace headers round projected coordinates to a cen
 def read_gathers(subjects: Sequence[Subject], view: View) -> list[Gather]:
     """Named by their paths if their names are alike."""
     gathers = [read_gather(subject, view) for subject in subjects]
-    if len({gather.name for gather in gathers}) == len(gathers):
+    if len({gather.name for gather in gathers}) == len(gathers) or any(subject.title for subject in subjects):
         return gathers
     return [replace(gather, name=str(subject.path)) for gather, subject in zip(gathers, subjects, strict=True)]
 
@@ -60,16 +61,17 @@ def draw_comparison(figure: Figure, subjects: Sequence[Subject], view: View) -> 
     size = np.linalg.norm(second.values)
     verdict = f"{100 * np.linalg.norm(difference.values) / size:.3g} % in L2" if size else "all of it"
     logging.getLogger("hpcq").info(f"{first.name} differs from {second.name} by {verdict}, before gain")
-    gathers = [each.gained(gain_of(view, first), like=first) for each in (first, second, difference)]
+    scaling = scaling_of(first, view)
+    gathers = [each.gained(scaling.gain, like=first) for each in (first, second, difference)]
     if first.few:
         draw_panels(figure, gathers)
     else:
         figure.set_size_inches(13, 8.5)
         cells = figure.add_gridspec(2, 3, height_ratios=(3.2, 1))
-        level = clip_level(np.stack([gathers[0].values, gathers[1].values]), view.clip or DEFAULT_CLIP)
+        level = scaling.level(np.stack([gathers[0].values, gathers[1].values]))
         for column, gather in enumerate(gathers):
             axes = figure.add_subplot(cells[0, column], title=gather.name if column < 2 else "First minus second")
-            draw_image(axes, gather, level, bar=column == 2)
+            draw_image(axes, gather, level, scaling, bar=column == 2)
             if column:
                 axes.set(ylabel="", yticklabels=[])
         draw_curves(figure.add_subplot(cells[1, :]), gathers, _telling_trace(gathers[0], gathers[2]))

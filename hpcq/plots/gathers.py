@@ -7,21 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 
 from hpcq.formats.stored import even_step
 from hpcq.plots.model import draw_field, draw_geometry, model_planes, read_field, varying_fields
 from hpcq.plots.records import Gather, read_gather
-from hpcq.plots.style import INK, WAVES, chart, clip_level, colour_bar, headline, prefixed
+from hpcq.plots.scaling import DEFAULT_GAIN, Scaling, scaling_of
+from hpcq.plots.style import INK, chart, colour_bar, headline, prefixed
 from hpcq.plots.subject import Subject
+from hpcq.plots.transmission import draw_fading
 from hpcq.plots.view import View
 
-DEFAULT_GAIN, DEFAULT_CLIP = 1.0, 97.0
 MOST_WIGGLES = 100
-
-
-def gain_of(view: View, gather: Gather) -> float | str:
-    """Curves with an axis of their own show true amplitudes."""
-    return view.gain if view.gain is not None else 0.0 if gather.few else DEFAULT_GAIN
 
 
 def amplitude_label(gather: Gather, size: float) -> tuple[float, str]:
@@ -45,11 +42,12 @@ def show_columns(axes: Axes, gather: Gather, down: np.ndarray, values: np.ndarra
     return image
 
 
-def draw_image(axes: Axes, gather: Gather, level: float, bar: bool = True) -> None:
+def draw_image(axes: Axes, gather: Gather, level: float, scaling: Scaling, bar: bool = True) -> None:
     unit, label = amplitude_label(gather, level)
-    image = show_columns(
-        axes, gather, gather.time, gather.values / unit, cmap=WAVES, vmin=-level / unit, vmax=level / unit
-    )
+    colours = {"cmap": scaling.colours, "vmin": -level / unit, "vmax": level / unit}
+    image = show_columns(axes, gather, gather.time, gather.values / unit, **colours)
+    if scaling.direct and axes.images:  # blending neighbouring traces would braid a steep arrival
+        axes.images[-1].set_interpolation("nearest")
     axes.set_ylabel("Time (s)")
     if bar:
         colour_bar(axes, image, label)
@@ -72,12 +70,12 @@ def draw_panels(figure: Figure, gathers: Sequence[Gather]) -> None:
 
 
 def draw_gather(figure: Figure, subjects: Sequence[Subject], view: View) -> None:
-    _draw_alone(figure, _gained(subjects[0], view), view)
+    _draw_alone(figure, read_gather(subjects[0], view), view)
 
 
 def draw_overview(figure: Figure, subjects: Sequence[Subject], view: View) -> None:
     """The gather beside the model, if that can be read and is not uniform."""
-    gather, model = _gained(subjects[0], view), subjects[0].model_if_any()
+    gather, model = read_gather(subjects[0], view), subjects[0].model_if_any()
     names = varying_fields(model)[:3] if model and not gather.few else []
     if not model or not names:
         _draw_alone(figure, gather, view)
@@ -91,20 +89,20 @@ def draw_overview(figure: Figure, subjects: Sequence[Subject], view: View) -> No
         axes = figure.add_subplot(cells[row, 0])
         draw_field([axes], [plane], name, read_field(model, name, [plane]))
         draw_geometry(axes, plane, gather.source[None], gather.receivers, np.empty(0))
-    axes = figure.add_subplot(cells[:, 1], title="Gather")
-    draw_image(axes, gather, clip_level(gather.values, view.clip or DEFAULT_CLIP))
+    _draw_scaled(figure, cells[:, 1], gather, view).set_title("Gather")
     headline(figure, f"{gather.name}: {gather.caption}")
 
 
 def draw_wiggles(figure: Figure, subjects: Sequence[Subject], view: View) -> None:
     """Positive lobes are filled. At the clip level a trace swings to its neighbour; it is cut off a little beyond."""
     gather = read_gather(subjects[0], view)
-    gather = gather.gained(DEFAULT_GAIN if view.gain is None else view.gain)
-    every = 1 if view.receivers else math.ceil(len(gather.values) / MOST_WIGGLES)
+    scaling = scaling_of(gather, view)
+    gather = gather.gained(DEFAULT_GAIN if view.gain is None and gather.few and not scaling.direct else scaling.gain)
+    every = 1 if view.receivers is not None else math.ceil(len(gather.values) / MOST_WIGGLES)
     (across, label), values = gather.axis(), gather.values[::every]
     across = across[::every]
     gap = float(np.median(np.abs(np.diff(across)))) if len(across) > 1 else 1.0
-    level = clip_level(values, view.clip or (100 if gather.few else DEFAULT_CLIP))
+    level = scaling.level(values)
     figure.set_size_inches(np.clip(3 + 0.4 * len(across), 6.5, 11), 7.5)
     axes = figure.add_subplot(xlabel=label, ylabel="Time (s)", ylim=(gather.time[-1], gather.time[0]))
     for position, swing in zip(across, gap * np.clip(values / level, -1.5, 1.5), strict=True):
@@ -113,19 +111,28 @@ def draw_wiggles(figure: Figure, subjects: Sequence[Subject], view: View) -> Non
     axes.set_xlim(across.min() - 1.5 * gap, across.max() + 1.5 * gap)
     unit, units = prefixed(level, gather.units)
     thinned = f"; 1 trace in {every}" if every > 1 else ""
-    axes.set_title(f"{gather.quantity}: a swing of one trace is {level / unit:.3g} {units}".strip() + thinned)
+    axes.set_title(f"{gather.quantity}: one trace spacing is {level / unit:.3g} {units}".strip() + thinned)
     headline(figure, f"{gather.name}: {gather.caption}")
 
 
-def _gained(subject: Subject, view: View) -> Gather:
-    gather = read_gather(subject, view)
-    return gather.gained(gain_of(view, gather))
+def _draw_scaled(figure: Figure, cell: SubplotSpec, gather: Gather, view: View) -> Axes:
+    """The gather as an image. Under that of a direct wave, curves show how the wave fades."""
+    scaling = scaling_of(gather, view)
+    rows = cell.subgridspec(3, 1, height_ratios=(4, 1, 1)) if scaling.direct else None
+    axes, gained = figure.add_subplot(rows[0] if rows else cell), gather.gained(scaling.gain)
+    draw_image(axes, gained, scaling.level(gained.values), scaling)
+    if rows:
+        figure.set_figheight(max(figure.get_figheight(), 8.5))
+        panels = [figure.add_subplot(rows[row], sharex=axes) for row in (1, 2)]
+        draw_fading(panels[0], panels[1], gather)
+        panels[0].tick_params(labelbottom=False)
+    return axes
 
 
 def _draw_alone(figure: Figure, gather: Gather, view: View) -> None:
     if gather.few:
-        draw_panels(figure, [gather])
+        draw_panels(figure, [gather.gained(scaling_of(gather, view).gain)])
     else:
         figure.set_size_inches(8.5, 7.5)
-        draw_image(figure.add_subplot(), gather, clip_level(gather.values, view.clip or DEFAULT_CLIP))
+        _draw_scaled(figure, figure.add_gridspec()[0], gather, view)
     headline(figure, f"{gather.name}: {gather.caption}")

@@ -1,124 +1,80 @@
-"""A gradient, and an inversion's models and misfit."""
+"""Gradients and migrated images: arrays of the model's shape that swing about zero."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
-import h5py
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from hpcq.errors import InputError
-from hpcq.formats.stored import by
-from hpcq.inverse.files import DATASETS
-from hpcq.plots.model import draw_field, read_field
+from hpcq.job.model_table import Q_FIELDS
 from hpcq.plots.sections import Plane, mark_crossings, plane_axes, planes_through
-from hpcq.plots.style import BAND, FAINT, INK, WAVES, chart, clip_level, colour_bar, headline
-from hpcq.plots.subject import Subject
+from hpcq.plots.style import INK, WAVES, clip_level, colour_bar, headline
+from hpcq.plots.subject import Subject, model_arrays
 from hpcq.plots.view import View
 from hpcq.results.layout import axis_names
-from hpcq.results.result import open_result
 
-KIND_OF_COMMAND = {"gradient": "gradient", "invert": "inversion"}
-_SYMBOLS = {"vp": "vp", "inverse_q": "(1/Q)"}
+KIND_OF_COMMAND = {"gradient": "gradient", "invert": "inversion", "migrate": "image"}
+DEFAULT_CLIP = 99.0
 
 
 def draw_gradient(figure: Figure, subjects: Sequence[Subject], view: View) -> None:
     subject = subjects[0]
-    _require(subject, "gradient")
-    with open_result(subject.path) as file:
-        if not file["done"][()].all():
-            raise InputError(f"{subject.path} has no gradient yet; the same `hpcq gradient` command finishes it")
-        planes = _planes(file["gradient"], view)
-        for (name, symbol), panels in zip(_SYMBOLS.items(), plane_axes(figure, planes, 2), strict=True):
-            values = [plane.read(file[f"gradient/{name}"].__getitem__) for plane in planes]
-            level = clip_level(np.concatenate([part.ravel() for part in values]), view.clip or 99)
-            unit = 10 ** np.floor(np.log10(level))
-            for axes, plane, part in zip(panels, planes, values, strict=True):
-                image = plane.show(axes, part / unit, cmap=WAVES, vmin=-level / unit, vmax=level / unit)
-                mark_crossings(axes, plane, planes, INK)
-                axes.set_title(", ".join(filter(None, [f"∂J/∂{symbol}" * (plane is planes[0]), plane.caption])))
-            colour_bar(panels[-1], image, f"{unit:.0e} " + file[f"gradient/{name}"].attrs["units"].replace("2", "²"))
-        headline(figure, f"{subject.name}: misfit J = {file['misfit'][()]:.4g}; a lower value fits better where red")
+    require(subject, "gradient")
+    with subject.opened() as file:
+        _require_done(subject, file, "gradient")
+        group = file["gradient"]
+        names = model_arrays(group)
+        planes = planes_of(group, group[next(iter(names.values()))].shape, view)
+        for (field, name), panels in zip(names.items(), plane_axes(figure, planes, len(names)), strict=True):
+            symbol = f"(1/{field.capitalize()})" if field in Q_FIELDS else field
+            _draw_signed(panels, planes, group[name], f"∂J/∂{symbol}", WAVES, view)
+        advice = "lowering the model where it is red lowers J"
+        headline(figure, f"{subject.name}: misfit J = {file['misfit'][()]:.4g}; {advice}")
 
 
-def draw_inversion(figure: Figure, subjects: Sequence[Subject], view: View) -> None:
-    """A second subject adds its model, such as the true one."""
-    subject, others = subjects[0], subjects[1:]
-    _require(subject, "invert")
-    with open_result(subject.path) as file:
-        misfits, planes = file["history/misfit"][()], _planes(file, view)
-        if np.isnan(misfits).all():
-            raise InputError(f"{subject.path} has no iteration yet; wait for the first, or resume `hpcq invert`")
-        names = {field: name for field, name in DATASETS.items() if name in file["history"]}
-        titles = ["Start", "Final" if file["done"][()].all() else "Latest", *(other.name for other in others)]
-        width = min(15.0 / len(titles) - 1.9, 3.5 / math.sqrt(len(planes)) / max(plane.aspect for plane in planes))
-        heights = [width * plane.aspect for plane in planes] * len(names) + [1.7]
-        figure.set_size_inches(len(titles) * (width + 1.9), sum(heights) + 0.8 * len(heights) + 0.4)
-        cells = figure.add_gridspec(len(heights), len(titles), height_ratios=heights)
-        for row, (field, name) in enumerate(names.items()):
-            models = [
-                _start(file[f"history/{name}"], planes),
-                [plane.read(file[name].__getitem__) for plane in planes],
-                *(_other_model(other, field, planes, file[name].shape) for other in others),
-            ]
-            everything = np.concatenate([part.ravel() for model in models for part in model])
-            for column, (title, model) in enumerate(zip(titles, models, strict=True)):
-                for number, (plane, part) in enumerate(zip(planes, model, strict=True)):
-                    axes = figure.add_subplot(cells[row * len(planes) + number, column])
-                    draw_field([axes], [plane], field, [part], (everything.min(), everything.max()), title)
-        _draw_misfit(figure.add_subplot(cells[-1, :]), file["history"])
-        iterations = int(np.count_nonzero(~np.isnan(misfits[:, 1:])))
-        fall = f", misfit {file['misfit'][()] / misfits[0, 0]:.2g} of the start's" if misfits[0, 0] else ""
-    headline(figure, f"{subject.name}: {iterations} iteration{'s' * (iterations != 1)}{fall}")
+def draw_migration(figure: Figure, subjects: Sequence[Subject], view: View) -> None:
+    subject = subjects[0]
+    require(subject, "migrate")
+    with subject.opened() as file:
+        _require_done(subject, file, "migrate")
+        planes = planes_of(file, file["image"].shape, view)
+        _draw_signed(plane_axes(figure, planes, 1)[0], planes, file["image"], "Migrated image", "gray", view)
+    headline(figure, subject.name)
 
 
-def _start(history: h5py.Dataset, planes: Sequence[Plane]) -> list[np.ndarray]:
-    return [plane.read(lambda window: history[(0, 0, *window)]) for plane in planes]
+def _draw_signed(
+    panels: Sequence[Axes], planes: Sequence[Plane], data: Any, title: str, colours: str, view: View
+) -> None:
+    values = [plane.read(data.__getitem__) for plane in planes]
+    level = clip_level(np.concatenate([part.ravel() for part in values]), view.clip or DEFAULT_CLIP)
+    power = int(np.floor(np.log10(level)))
+    unit = 10.0**power
+    for axes, plane, part in zip(panels, planes, values, strict=True):
+        image = plane.show(axes, part / unit, cmap=colours, vmin=-level / unit, vmax=level / unit)
+        mark_crossings(axes, plane, planes, INK)
+        axes.set_title(", ".join(filter(None, [title * (plane is planes[0]), plane.caption])))
+    units = str(getattr(data, "attrs", {}).get("units", "1")).translate(str.maketrans("23", "²³"))
+    colour_bar(panels[-1], image, f"{f'× 1e{power}' if power else ''} {'' if units == '1' else units}".strip())
 
 
-def _other_model(other: Subject, field: str, planes: Sequence[Plane], shape: tuple[int, ...]) -> list[np.ndarray]:
-    model = other.model
-    if model.shape != shape:
-        raise InputError(f"the model of {other.path} has {by(model.shape)} cells, and the inversion {by(shape)}")
-    if field not in model.names:
-        model = model.with_fields(**{field: np.broadcast_to(0.0, shape)})
-    return read_field(model, field, planes)
+def planes_of(group: Any, shape: tuple[int, ...], view: View) -> list[Plane]:
+    """Through the arrays of this shape in a group. If their axes do not lie beside them, the cells are numbered."""
+    if "z" not in group:
+        return [replace(plane, units="cells") for plane in planes_through([*map(np.arange, shape)], None, view.slice)]
+    return planes_through([group[axis][()] for axis in axis_names(len(shape))], None, view.slice)
 
 
-def _draw_misfit(axes: Axes, history: h5py.Group) -> None:
-    """Each band starts from the model that the one before ended with."""
-    misfits, within = history["misfit"][()], history["band_misfit"][()]
-    corners = zip(history["lowest_frequency"][()], history["highest_frequency"][()], strict=True)
-    first, unit = 0, misfits[0, 0] or 1.0
-    for band, (low, high) in enumerate(corners):
-        count = np.count_nonzero(~np.isnan(misfits[band]))
-        if not count:
-            break
-        steps = first + np.arange(count)
-        axes.plot(steps, misfits[band, :count] / unit, "C0.-", label=None if band else "All frequencies")
-        if low or np.isfinite(high):
-            axes.plot(steps, within[band, :count] / unit, "C1.-", label=None if band else "Within the band")
-            text = f" {low:g}–{high:g} Hz".replace("inf", "∞")
-            axes.text(first, 1, text, color=FAINT, va="bottom", transform=axes.get_xaxis_transform())
-        if band % 2:
-            axes.axvspan(first, steps[-1], color=BAND, zorder=0)
-        first = steps[-1]
-    chart(axes, xlabel="Iteration", ylabel="Misfit over the start's", yscale="log" if misfits[0, 0] else "linear")
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=(1, 2, 5, 10)))
-    if len(axes.get_legend_handles_labels()[1]) > 1:
-        axes.legend(loc="upper right")
-
-
-def _planes(group: h5py.Group, view: View) -> list[Plane]:
-    return planes_through([group[axis][()] for axis in axis_names(group["vp"].ndim)], None, view.slice)
-
-
-def _require(subject: Subject, command: str) -> None:
+def require(subject: Subject, command: str) -> None:
     if subject.attributes.get("command") != command:
-        raise InputError(
-            f"--kind {KIND_OF_COMMAND[command]} draws a result of `hpcq {command}`, and {subject.path} is not one"
-        )
+        kind = KIND_OF_COMMAND[command]
+        cure = "" if subject.is_file else "; if it was loaded from one, give the path of that file"
+        raise InputError(f"--kind {kind} draws a result of `hpcq {command}`, and {subject.path} is not one{cure}")
+
+
+def _require_done(subject: Subject, file: Any, command: str) -> None:
+    if not file["done"][()].all():
+        kind = KIND_OF_COMMAND[command]
+        raise InputError(f"{subject.path} has no {kind} yet; run `hpcq {command}` again as before to finish it")

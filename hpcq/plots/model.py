@@ -20,6 +20,7 @@ from hpcq.plots.subject import Subject
 from hpcq.plots.view import View
 
 MOST_MARKERS = 2000
+FLAT = 1e-5  # a field that varies by less than this fraction is drawn in one colour, since that is only rounding
 _TITLES = {"vp": "P velocity", "vs": "S velocity", "rho": "Density", "q": "Quality factor", "qs": "Q of S waves"}
 _UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m³", **dict.fromkeys(STIFFNESSES, "GPa")}
 _ROUND_Q = [scale * digit for scale in (1, 10, 100, 1000, 10000) for digit in (1, 1.5, 2, 3, 5, 8)]
@@ -53,7 +54,7 @@ def draw_field(
     low, high = np.divide(limits or ((finite.min(), finite.max()) if finite.size else (0, 1)), unit)
     if name in Q_FIELDS:
         low, high = min(low, 0.0), (high or 0.01) * (2 if low == high else 1)
-    elif low == high:
+    elif high - low <= FLAT * abs(high):
         low, high = low - (0.1 * abs(low) or 1), high + (0.1 * abs(high) or 1)
     colours = colormaps["YlOrBr" if name in Q_FIELDS else "viridis"].with_extremes(bad="#ff00ff")
     title = title or _TITLES.get(name, name)

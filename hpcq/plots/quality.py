@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from scipy.special import hankel1
 
 from hpcq.errors import InputError
@@ -17,7 +16,7 @@ from hpcq.job.model_table import Q_FIELDS
 from hpcq.plan.plan import make_plan
 from hpcq.plots.records import read_gather
 from hpcq.plots.spectra import RECORD_TAPER, shade_band, transform
-from hpcq.plots.style import FAINT, INK, chart, headline
+from hpcq.plots.style import FAINT, INK, chart, headline, plain_log_ticks
 from hpcq.plots.subject import Subject
 from hpcq.plots.view import View
 
@@ -60,17 +59,16 @@ def draw_quality(figure: Figure, subjects: Sequence[Subject], view: View) -> Non
         limit = errors.axhline(sign * 100 * table.tolerance, color=FAINT, lw=1, ls=":", label="Tolerance")
     lowest, highest = asked(frequency, levels[0]).min(), asked(frequency, levels[-1]).max()
     chart(values, title="Quality factor", ylabel="Q", yscale="log", ylim=(lowest / 1.5, highest * 1.5))
-    chart(errors, title="Achieved over asked", ylabel="Error in Q (%)", ylim=(-2 * largest, 2 * largest))
+    chart(errors, title="Achieved Q against the Q asked for", ylabel="Error in Q (%)", ylim=(-2 * largest, 2 * largest))
     for axes in (values, errors):
         shade_band(axes, q_model.band)
         axes.set(xlabel="Frequency (Hz)", xscale="log")
-    for axis, (low, high) in ((values.xaxis, frequency[[0, -1]]), (values.yaxis, values.get_ylim())):
-        digits = np.arange(1, 10, 0.5) if high < 3 * low else (1, 2, 5) if high < 1000 * low else (1,)
-        axis.set(major_locator=LogLocator(subs=tuple(digits)), minor_formatter=NullFormatter())
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    plain_log_ticks(values.xaxis, frequency[0], frequency[-1])
+    plain_log_ticks(values.yaxis, *values.get_ylim())
     key = [Line2D([], [], color=INK, lw=0.8, ls=(0, (4, 3)), label="Asked"), *values.get_legend_handles_labels()[0]]
     figure.legend(handles=[*key, limit], loc="outside lower left", ncols=len(key) + 1)
-    how = f"order {q_model.order} with {q_model.mechanisms} mechanism(s)" if q_model.order else rheology
+    how = f"order {q_model.order} with {q_model.mechanisms} mechanism" if q_model.order else rheology
+    how += "s" * bool(q_model.order and q_model.mechanisms > 1)
     headline(figure, f"{subject.name}: {how}, from {q_model.band[0]:.3g} to {q_model.band[1]:.3g} Hz")
 
 

@@ -1,5 +1,6 @@
 """One shot's traces, from a result or a SEG-Y or SU file, cut and gained as the view asks."""
 
+import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,13 +13,12 @@ from hpcq.formats.segy import open_traces
 from hpcq.plots.subject import Subject
 from hpcq.plots.view import View
 from hpcq.results.layout import axis_names
-from hpcq.results.result import open_result
-from hpcq.results.selection import parse_shots
 from hpcq.results.shots import UNITS, component_data, require_done, shot_edges
 
 MOST_TRACES, MOST_VALUES = 4000, 20_000_000  # more are thinned: no picture could show them
 FEW = 8  # so few traces get a panel each
 SHORTEST_LINE = 8
+SPREADING = "spreading"  # the gain that undoes geometric spreading beyond the nearest receiver
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Gather:
     numbers: np.ndarray  # of the receivers within the shot
     receivers: np.ndarray  # metres
     source: np.ndarray
+    spreading: float = 1.0  # the power of distance by which a direct wave fades without loss; 0 if there is none
 
     @property
     def few(self) -> bool:
@@ -45,14 +46,23 @@ class Gather:
             return positions, "Receiver depth (m)" if name == "z" else f"Receiver {name} (m)"
         return self.numbers.astype(float), "Receiver number"
 
+    @property
+    def distances(self) -> np.ndarray:
+        """Of the receivers from the source."""
+        return np.linalg.norm(self.receivers - self.source, axis=1)
+
     def describe(self, trace: int) -> str:
-        distance = np.linalg.norm(self.receivers[trace] - self.source)
+        distance = self.distances[trace]
         return f"Receiver {self.numbers[trace]}" + (f", {distance:.5g} m from the source" if distance else "")
 
     def gain(self, gain: float | str) -> np.ndarray:
         """The factor of each sample. Automatic gain evens out the RMS over a tenth of the record."""
         if not isinstance(gain, str):
             return np.abs(self.time) ** gain
+        if gain == SPREADING:
+            distances = self.distances[:, None]
+            nearest = distances.min(where=distances > 0, initial=distances.max()) or 1.0
+            return (np.maximum(distances, nearest) / nearest) ** self.spreading
         from scipy.ndimage import uniform_filter1d
 
         power = uniform_filter1d(self.values**2, max(len(self.time) // 10, 3), mode="constant")
@@ -62,8 +72,10 @@ class Gather:
     def gained(self, gain: float | str, like: "Gather | None" = None) -> "Gather":
         """With `like`, by that gather's factors, so that the two stay comparable."""
         values = self.values * (like or self).gain(gain)
+        if gain == SPREADING:
+            return replace(self, values=values, quantity=f"{self.quantity}, corrected for spreading")
         if isinstance(gain, str):
-            return replace(self, values=values, quantity=f"{self.quantity} over its running RMS", units="")
+            return replace(self, values=values, quantity=f"{self.quantity} divided by its running RMS", units="")
         power = {0: "", 1: " × t", 2: " × t²"}.get(gain, f" × t^{gain:g}")  # type: ignore[call-overload]
         units = self.units and self.units + power.replace(" × t", "·s")
         return replace(self, values=values, quantity=self.quantity + power, units=units)
@@ -73,21 +85,23 @@ def read_gather(subject: Subject, view: View, one_line: bool = True) -> Gather:
     """With `one_line`, a patch of receivers gives only its line nearest the source, or nearest the view's slices."""
     if subject.sort == "traces":
         return _from_traces(subject, view, one_line)
-    with open_result(subject.path) as file:
+    with subject.opened() as file:
         view.check_shot(len(file["done"]), subject.path)
         data = component_data(file, subject.path, view.component)
         require_done(file, subject.path, [view.shot], "--shot")
         start, stop = shot_edges(file)[view.shot : view.shot + 2]
+        ndim = file["source_position"].shape[1]
         whole = Gather(
             subject.name,
             f"shot {view.shot}",
             view.component.capitalize().replace("_", " along "),
-            UNITS[view.component],
+            UNITS[view.component].replace("2", "²"),
             np.empty(0),
             file["time"][()],
             np.arange(stop - start),
             file["receiver_position"][start:stop],
             file["source_position"][view.shot],
+            0.0 if json.loads(subject.attributes["job"])["source"].get("simultaneous") else (ndim - 1) / 2,
         )
         return _cut(whole, lambda numbers: data[start + numbers], view, one_line)
 
@@ -112,13 +126,7 @@ def _from_traces(subject: Subject, view: View, one_line: bool) -> Gather:
 def _cut(whole: Gather, read: Callable[[np.ndarray], np.ndarray], view: View, one_line: bool) -> Gather:
     numbers, caption = whole.numbers, whole.caption
     if view.receivers is not None:
-        try:
-            numbers = np.array(parse_shots(view.receivers, len(numbers)))
-        except InputError:
-            raise InputError(
-                f"--receivers {view.receivers}: give numbers and rising ranges from 0 to {len(numbers) - 1}, "
-                "such as 7 or 0-9,20 or 3-:8 (every 8th)"
-            ) from None
+        numbers = view.chosen_receivers(len(numbers))
     elif one_line and len(lines := _lines(whole.receivers)) > 1:
         numbers = min(lines, key=lambda line: _distance(whole.receivers[line], whole.source, view))
         caption += f", receivers {numbers[0]}-{numbers[-1]} of {len(whole.numbers):,} (one of {len(lines)} lines)"
@@ -127,9 +135,8 @@ def _cut(whole: Gather, read: Callable[[np.ndarray], np.ndarray], view: View, on
     kept = (whole.time >= first - 1e-9) & (whole.time <= last + 1e-9)
     if kept.sum() < 2:
         record = f"the record runs from {whole.time[0]:g} to {whole.time[-1]:g} s"
-        raise InputError(
-            f"{f'--window {first:g} {last:g}' if view.window else whole.name} has under two samples; {record}"
-        )
+        what = f"--window {first:g} {last:g}" if view.window else whole.name
+        raise InputError(f"{what} holds fewer than two samples; {record}")
     values = np.nan_to_num(read(numbers)[:, kept].astype(float), posinf=0, neginf=0)
     return replace(
         whole,

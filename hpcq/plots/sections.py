@@ -25,7 +25,8 @@ class Plane:
 
     window: Window
     axes: tuple[int, int]  # the grid's axes that run across and down the panel
-    coordinates: tuple[np.ndarray, ...]  # of the whole grid, in metres
+    coordinates: tuple[np.ndarray, ...]  # of the whole grid
+    units: str = "m"
 
     @property
     def names(self) -> str:
@@ -35,7 +36,9 @@ class Plane:
     def caption(self) -> str:
         """Where a slice lies; empty in 2D."""
         fixed = [axis for axis in range(len(self.window)) if axis not in self.axes]
-        return "".join(f"{self.names[axis]} = {self.coordinates[axis][self.window[axis]][0]:.9g} m" for axis in fixed)
+        return "".join(
+            f"{self.names[axis]} = {self.coordinates[axis][self.window[axis]][0]:.9g} {self.units}" for axis in fixed
+        )
 
     def edges(self, axis: int) -> tuple[float, float]:
         points = self.coordinates[axis]
@@ -64,7 +67,7 @@ class Plane:
         across, down = (self.names[axis] for axis in self.axes)
         extent = (*self.edges(self.axes[0]), *self.edges(self.axes[1]))
         image = axes.imshow(values.T, origin="lower", extent=extent, aspect="auto", **options)
-        axes.set(xlabel=f"{across} (m)", ylabel="Depth (m)" if down == "z" else f"{down} (m)")
+        axes.set(xlabel=f"{across} ({self.units})", ylabel=f"{'Depth' if down == 'z' else down} ({self.units})")
         axes.set(xlim=extent[:2], ylim=extent[:1:-1] if down == "z" else extent[2:])
         axes.set_box_aspect(self.aspect)
         if max(np.abs(extent[:2])) >= 1e5:

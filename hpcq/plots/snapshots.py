@@ -20,12 +20,11 @@ from hpcq.disk.storage import writing
 from hpcq.errors import InputError
 from hpcq.plots.model import draw_geometry, read_field, varying_fields
 from hpcq.plots.sections import Plane, mark_crossings, plane_axes, planes_through
-from hpcq.plots.style import FAINT, WAVES, clip_level, colour_bar, headline, prefixed, styled
+from hpcq.plots.style import FAINT, WAVES, clip_level, colour_bar, headline, prefixed
 from hpcq.plots.subject import Subject
 from hpcq.plots.view import View
 from hpcq.progress import Progress
 from hpcq.results.layout import SNAPSHOTS, axis_names
-from hpcq.results.result import open_result
 from hpcq.results.shots import require_done
 
 DEFAULT_CLIP = 99.0
@@ -73,7 +72,7 @@ def _veil() -> ListedColormap:
 
 @contextmanager
 def _opened(subject: Subject, view: View) -> Iterator[Wavefield]:
-    with open_result(subject.path) as file:
+    with subject.opened() as file:
         if SNAPSHOTS not in file:
             raise InputError(f"{subject.path} has no snapshots; set output.snapshot_interval and run the job again")
         view.check_shot(len(file["done"]), subject.path)
@@ -122,11 +121,11 @@ def _level(values: Sequence[np.ndarray], view: View) -> float:
     return clip_level(np.concatenate([part.ravel() for part in values]), view.clip or DEFAULT_CLIP)
 
 
-def save_animation(path: Path, subject: Subject, view: View) -> None:
-    """A looping GIF with one colour bar. Only the waves and the time are drawn anew for each frame."""
+def save_animation(figure: Figure, path: Path, subject: Subject, view: View) -> None:
+    """A looping GIF with one colour bar. Only the waves and the time are redrawn; the figure keeps the last frame."""
     from PIL import Image
 
-    with _opened(subject, view) as field, styled() as figure:
+    with _opened(subject, view) as field:
         indices = _within(field.times, view)
         indices = indices[:: math.ceil(len(indices) / MOST_FRAMES)]
         middle = field.read(indices[len(indices) * 2 // 5])

@@ -11,7 +11,7 @@ from hpcq.inputs.wavelet import load_wavelet
 from hpcq.plots.comparison import read_gathers
 from hpcq.plots.gathers import show_columns
 from hpcq.plots.records import Gather
-from hpcq.plots.style import BAND, chart, colour_bar, headline
+from hpcq.plots.style import BAND, at_least, chart, colour_bar, headline
 from hpcq.plots.subject import Subject
 from hpcq.plots.view import View
 
@@ -84,6 +84,7 @@ def _draw_ratios(axes: Axes, curves: Sequence[tuple[str, np.ndarray, np.ndarray]
         usable = np.minimum(other, reference) > peak * 10 ** (-RANGE / 20)
         axes.plot(frequency[usable], decibels(other, reference)[usable], color=f"C{number}")
     chart(axes, title=f"Relative to {name}", xlabel="Frequency (Hz)", ylabel="Ratio (dB)")
+    at_least(axes, 2.0)
 
 
 def _draw_wavelet(figure: Figure, subject: Subject) -> None:

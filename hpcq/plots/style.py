@@ -10,9 +10,11 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from hpcq.disk.skeleton import replacing
@@ -49,19 +51,18 @@ _STYLE: dict[str, Any] = {
 
 
 @contextmanager
-def styled() -> Iterator[Figure]:
-    """An empty figure, to be drawn and saved within the block. A user's matplotlibrc has no say."""
+def in_style() -> Iterator[None]:
+    """Within the block, a user's matplotlibrc has no say."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield Figure(layout="constrained", dpi=DPI)
+        yield
 
 
 @contextmanager
-def drawing(path: Path) -> Iterator[Figure]:
-    """A figure that replaces `path`, in the format of its suffix, at the end of the block."""
-    with styled() as figure:
-        yield figure
-        save(figure, path)
+def styled(kind: type[Figure] = Figure) -> Iterator[Any]:
+    """An empty figure, to be drawn and saved within the block."""
+    with in_style():
+        yield kind(layout="constrained", dpi=DPI)
 
 
 def save(figure: Figure, path: Path, dpi: int = DPI) -> None:
@@ -97,6 +98,20 @@ def clip_level(values: np.ndarray, percentile: float) -> float:
     sizes = np.abs(values[np.isfinite(values)])
     sizes = sizes[sizes > 1e-6 * sizes.max(initial=0)]
     return float(np.percentile(sizes, percentile)) if sizes.size else 1.0
+
+
+def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
+    """Label a logarithmic axis from `low` to `high` with enough round numbers, written out."""
+    digits = np.arange(1, 10, 0.5) if high < 3 * low else (1, 2, 5) if high < 1000 * low else (1,)
+    axis.set(major_locator=LogLocator(subs=tuple(digits)), minor_formatter=NullFormatter())
+    axis.set_major_formatter("{x:g}")
+
+
+def at_least(axes: Axes, span: float) -> None:
+    """Widen the y axis to this span, so that a flat curve is not magnified into a steep one."""
+    low, high = axes.get_ylim()
+    if high - low < span:
+        axes.set_ylim((low + high - span) / 2, (low + high + span) / 2)
 
 
 def chart(axes: Axes, **labels: Any) -> None:

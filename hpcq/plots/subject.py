@@ -1,11 +1,12 @@
-"""A file to draw: a job, a result, or traces in SEG-Y or SU."""
+"""A file to draw: a job, a result, or traces in SEG-Y or SU. `held.py` has the same for Python objects."""
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import h5py
 
@@ -14,22 +15,35 @@ from hpcq.errors import InputError
 from hpcq.formats.detect import file_format
 from hpcq.inputs.model import Model, open_model
 from hpcq.job.load import load_job
+from hpcq.job.model_table import Q_FIELDS, ModelTable
 from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.results.input_files import Inputs
 from hpcq.results.result import open_result
 
-Sort = Literal["job", "result", "traces"]
+Sort = Literal["job", "result", "traces", "arrays"]  # "arrays": a gradient, inversion or image in memory
 HASHED_BYTES = 2**30  # larger inputs are trusted to be unchanged, because a picture should not take minutes
+
+
+def model_arrays(group: Any) -> dict[str, str]:
+    """The names of a group's arrays that hold a field of the model, or go with one, by that field. Q is kept as 1/Q."""
+    names = {field: f"inverse_{field}" if field in Q_FIELDS else field for field in ModelTable.model_fields}
+    return {field: name for field, name in names.items() if name in group and getattr(group[name], "ndim", 0) > 1}
 
 
 @dataclass(frozen=True)
 class Subject:
     path: Path
     overrides: Sequence[str] = ()
+    title: str = ""  # what the user calls it
+    is_file: ClassVar[bool] = True
 
     @property
     def name(self) -> str:
-        return self.path.name.encode(errors="replace").decode()
+        return self.title or self.path.name.encode(errors="replace").decode()
+
+    def opened(self) -> AbstractContextManager[Any]:
+        """A result's datasets and groups, by name."""
+        return open_result(self.path)
 
     @cached_property
     def sort(self) -> Sort:
@@ -64,7 +78,7 @@ class Subject:
         if self.sort == "job":
             return load_job(self.path, self.overrides)
         if '"array_sha256"' in self.attributes["job"]:
-            raise InputError(f"the model of {self.path} was given as arrays, which a result does not keep")
+            raise InputError(f"{self.path} does not keep the arrays that were its model; plot its job instead")
         job = load_job(json.loads(self.attributes["job"])).under_scheme(
             int(self.attributes.get("scheme", FIRST_SCHEME))
         )
@@ -82,11 +96,13 @@ class Subject:
     @cached_property
     def model(self) -> Model:
         """Of an inversion: the latest, which its traces belong to."""
+        if self.attributes.get("model_changed"):
+            raise InputError(f"{self.path} has only the traces of an inversion; to see its model, plot its file")
         model = open_model(self.job)
         if self.attributes.get("command") != "invert":
             return model
-        with open_result(self.path) as file:
-            return model.with_fields(vp=file["vp"][()], q=file["inverse_q"][()])
+        with self.opened() as file:
+            return model.with_fields(**{field: file[name][()] for field, name in model_arrays(file).items()})
 
     def model_if_any(self) -> Model | None:
         """For pictures that only show the model as a background."""

@@ -1,10 +1,16 @@
-"""What the user asked to see: the flags of `hpcq plot`, checked."""
+"""What the user asked to see: the flags of `hpcq plot` or the arguments of `hpcq.plot`, checked."""
 
+import builtins
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
 
 from hpcq.errors import InputError
+from hpcq.results.selection import parse_shots
 
 
 @dataclass(frozen=True)
@@ -13,7 +19,7 @@ class View:
 
     shot: int = 0
     component: str = "pressure"
-    receivers: str | None = None
+    receivers: str | builtins.slice | tuple[int, ...] | None = None
     window: tuple[float, float] | None = None  # seconds
     gain: float | str | None = None  # a power of time, or "agc"
     clip: float | None = None  # a percentile
@@ -32,6 +38,53 @@ class View:
         if not 0 <= self.shot < shots:
             have = f"shots 0 to {shots - 1}" if shots > 1 else "only shot 0"
             raise InputError(f"--shot {self.shot}: {name} has {have}")
+
+    def chosen_receivers(self, count: int) -> np.ndarray:
+        """In rising order."""
+        cure = f"give numbers from 0 to {count - 1}"
+        try:
+            if isinstance(self.receivers, str):
+                cure += " and rising ranges of them, such as 7 or 0-9,20 or 3-:8 (every 8th)"
+                return np.array(parse_shots(self.receivers, count))
+            index: Any = list(self.receivers) if isinstance(self.receivers, tuple) else self.receivers
+            if (numbers := np.unique(np.arange(count)[index])).size:
+                return numbers
+        except (IndexError, TypeError, ValueError):
+            pass
+        raise InputError(f"--receivers {str(self.receivers).replace(' ', '')[:60]}: {cure}")
+
+
+def view_of(shot: Any, component: Any, receivers: Any, window: Any, gain: Any, clip: Any, time: Any, cuts: Any) -> View:
+    """From the arguments of `hpcq.plot`, whatever their types."""
+    if not isinstance(shot, Integral):
+        raise InputError(f"shot is {shot!r}; give one whole number, counted from 0")
+    if receivers is not None and not isinstance(receivers, str | slice):
+        receivers = tuple(np.ravel(receivers).tolist())
+    if cuts is not None and (not isinstance(cuts, Mapping) or not set(cuts) <= set("xyz")):
+        raise InputError(f'slice is {cuts!r}; give a position in metres for "x", "y" or "z", such as {{"z": 500.0}}')
+    ends = _numbers("window", window, "the start and the end in seconds, such as (0.5, 1.5)", 2)
+    return View(
+        int(shot),
+        str(component),
+        receivers,
+        (ends[0], ends[1]) if ends else None,
+        parse_gain(None if gain is None else str(gain)),
+        next(iter(_numbers("clip", clip, "a percentile, such as 99", 1)), None),
+        _numbers("time", time, "a time in seconds, or a list of them"),
+        tuple((axis, _numbers(f'slice["{axis}"]', [at], "metres", 1)[0]) for axis, at in (cuts or {}).items()),
+    )
+
+
+def _numbers(name: str, given: Any, wanted: str, count: int | None = None) -> tuple[float, ...]:
+    if given is None:
+        return ()
+    try:
+        numbers = np.ravel(np.array(given, float))
+        if count in (None, numbers.size) and not np.isnan(numbers).any():
+            return tuple(numbers.tolist())
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} is {given!r}; give {wanted}")
 
 
 def parse_gain(text: str | None) -> float | str | None:

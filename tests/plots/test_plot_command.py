@@ -12,7 +12,8 @@ from made_results import LINE, command, made_result
 from PIL import Image, ImageSequence
 
 from hpcq import InputError, run
-from hpcq.plots.api import KINDS, plot_result
+from hpcq.plots.api import plot_result
+from hpcq.plots.kinds import KINDS
 
 JOB = LINE | {"model": {"spacing": 10.0, "vp": "vp.npy", "q": 30.0}, "output": {"snapshot_interval": 0.05}}
 
@@ -88,7 +89,7 @@ def test_help_and_the_manual_name_every_kind():
         ("a.h5 --output no/a.png", "no folder no"),
         ("a.h5 --kind wigle", "choose one of overview, gather, wiggle"),
         ("a.toml --kind gather", "a.toml is a job, whose kinds are spectrum, model, q"),
-        ("a.h5 --kind compare", "takes two files"),
+        ("a.h5 --kind compare", "draws 2 at a time"),
         ("a.h5 a.toml --kind spectrum", "a.toml is a job"),
         ("a.h5 --set time.duration=1", "--set changes a job"),
         ("a.h5 --shot 2", "shots 0 to 1"),

@@ -9,7 +9,7 @@ from reference import exact_traces, kjartansson
 
 from hpcq import load, run
 from hpcq.plots import sections
-from hpcq.plots.api import KINDS
+from hpcq.plots.kinds import KINDS
 from hpcq.plots.style import styled
 from hpcq.plots.subject import Subject
 from hpcq.plots.view import View

@@ -1,0 +1,109 @@
+"""Python objects to draw: a job's dictionary, a `Result`, and what `gradient`, `invert` and `migrate` return.
+
+Each is presented like its file, as arrays under the names of that file's datasets, so every picture draws both.
+"""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hpcq.errors import InputError
+from hpcq.job.load import load_job
+from hpcq.job.schema import Job
+from hpcq.plots.kinds import KINDS
+from hpcq.plots.sections import grid_coordinates
+from hpcq.plots.subject import Sort, Subject
+from hpcq.results.layout import SNAPSHOTS, axis_names
+from hpcq.results.result import Result
+
+
+@dataclass(frozen=True)
+class Held(Subject):
+    """Its `path` is only what messages call it."""
+
+    is_file: ClassVar[bool] = False
+    given_job: Job | None = None
+    arrays: Mapping[str, Any] = field(default_factory=dict)
+    notes: Mapping[str, Any] = field(default_factory=dict)  # in place of the file's attributes
+
+    @cached_property
+    def sort(self) -> Sort:
+        return "job" if self.given_job else "result" if "job" in self.notes else "arrays"
+
+    @cached_property
+    def attributes(self) -> Mapping[str, Any]:
+        return self.notes
+
+    @cached_property
+    def job(self) -> Job:
+        return self.given_job or super().job
+
+    def opened(self) -> AbstractContextManager[Any]:
+        return nullcontext(self.arrays)
+
+
+def subjects_of(things: Sequence[Any], names: Sequence[str] | None) -> list[Subject]:
+    if len(things) == 1 and isinstance(things[0], list | tuple) and things[0]:
+        things = things[0]
+    names = [names] if isinstance(names, str) else names
+    if names is not None and (not isinstance(names, Sequence) or len(names) != len(things)):
+        raise InputError(f"names is {names!r}; give a list with one name for each thing drawn, which is {len(things)}")
+    numbers = [f" {number + 1}" if len(things) > 1 else "" for number in range(len(things))]
+    return [_subject(*each) for each in zip(things, map(str, names or [""] * len(things)), numbers, strict=True)]
+
+
+def _subject(thing: Any, title: str, number: str) -> Subject:
+    if isinstance(thing, str) and thing in KINDS and not os.path.lexists(thing):
+        raise InputError(f'there is no file "{thing}"; to choose the kind of picture, write kind="{thing}"')
+    if isinstance(thing, str | os.PathLike):
+        return Subject(Path(thing), title=title)
+    if isinstance(thing, Mapping | Job):
+        return Held(Path(f"the job{number}"), title=title or f"Job{number}", given_job=load_job(thing))
+    if isinstance(thing, Result):
+        # It has none of the other datasets of a gradient's or an inversion's file, so only its traces can be drawn.
+        notes = thing.attrs | {"command": "run"}
+        if thing.attrs.get("command") == "invert":
+            notes["model_changed"] = True
+        return Held(Path(f"the result{number}"), title=title or f"Result{number}", arrays=_traces(thing), notes=notes)
+    if type(thing).__module__.startswith("hpcq.") and (hasattr(thing, "misfit") or hasattr(thing, "image")):
+        return _of_inverse(thing, title)
+    raise InputError(
+        f"cannot draw an object of type {type(thing).__name__}; give a job, the path of a file, or what `hpcq.run`, "
+        "`hpcq.gradient`, `hpcq.invert` or `hpcq.migrate` returned. To see an array as a model, put it in a job"
+    )
+
+
+def _traces(result: Result) -> dict[str, Any]:
+    arrays = {name: value for name, value in vars(result).items() if isinstance(value, np.ndarray)}
+    if result.snapshots is not None:
+        model, shape = json.loads(result.attrs["job"])["model"], result.snapshots.shape[2:]
+        spacing = np.broadcast_to(model.get("resample") or model["spacing"], len(shape))
+        axes = zip(axis_names(len(shape)), grid_coordinates(shape, model["origin"], list(spacing)), strict=True)
+        arrays |= {SNAPSHOTS: result.snapshots, "snapshots/snapshot_time": arrays["snapshot_time"]}
+        arrays |= {f"snapshots/{name}": points for name, points in axes}
+    return arrays
+
+
+def _of_inverse(thing: Any, title: str) -> Held:
+    members = vars(thing) | {
+        name: value for each in vars(thing).values() if isinstance(each, Mapping) for name, value in each.items()
+    }
+    misfit = np.asarray(members.pop("misfit", np.nan))
+    grid = {name: value for name, value in members.items() if isinstance(value, np.ndarray) and value.ndim > 1}
+    if axes := members.get("axes"):
+        grid |= dict(zip(axis_names(len(axes)), axes, strict=True))
+    arrays: dict[str, Any] = {"done": np.ones(1), "misfit": misfit}
+    if "image" in grid:
+        what, command, arrays = "image", "migrate", arrays | grid
+    elif misfit.ndim:
+        what, command, arrays = "inversion", "invert", arrays | grid | {"history": {"misfit": misfit}}
+    else:
+        what, command, arrays = "gradient", "gradient", arrays | {"gradient": grid}
+    return Held(Path(f"the {what}"), title=title or what.capitalize(), arrays=arrays, notes={"command": command})
