@@ -32,17 +32,17 @@ def brightness(axes):
 
 @pytest.mark.parametrize(("spread", "ndim"), [("well", 2), ("well", 3), ("deviated well", 2), ("line", 2), ("line", 3)])
 def test_only_loss_fades_the_wave(spread, ndim):
-    image, amplitudes, frequencies = hpcq.plot(uniform(np.inf, spread, ndim)).axes
+    lossless, lossy = uniform(np.inf, spread, ndim), uniform(30.0, spread, ndim)
+    image, amplitudes, frequencies = hpcq.plot(lossless).axes
     np.testing.assert_allclose(brightness(image), 1, atol=0.03)
     np.testing.assert_allclose(*(line.get_ydata() for line in amplitudes.lines), atol=0.25)
     assert np.ptp(frequencies.lines[0].get_ydata()) < 0.05 * np.ptp(frequencies.get_ylim())
 
-    image, amplitudes, frequencies = hpcq.plot(uniform(30.0, spread, ndim)).axes
-    means, path = frequencies.lines[0].get_ydata(), 39 * np.hypot(*SPREADS[spread])
-    assert (np.diff(means) < 0).all()
-    # A pulse loses about as much as a tone at its mean frequency.
-    expected = np.exp(-np.pi * means.mean() * path / (VP * 30.0))
-    assert brightness(image)[-1] / brightness(image)[0] == pytest.approx(expected, rel=0.1)
+    image, amplitudes, frequencies = hpcq.plot(lossy).axes
+    assert (np.diff(frequencies.lines[0].get_ydata()) < 0).all()
+    loss = np.abs(lossy.pressure).max(axis=1) / np.abs(lossless.pressure).max(axis=1)
+    np.testing.assert_allclose(brightness(image) / brightness(image)[0], loss / loss[0], rtol=0.03)
+    assert brightness(image)[-1] < 0.55
     assert np.count_nonzero(brightness(image) > 1) <= 2
 
 

@@ -164,7 +164,8 @@ def test_receivers_are_chosen_as_numpy_indexes(index):
     if expected := sorted(set(np.arange(30)[index])):
         assert view.chosen_receivers(30).tolist() == expected
     else:
-        pytest.raises(hpcq.InputError, view.chosen_receivers, 30)
+        with pytest.raises(hpcq.InputError):
+            view.chosen_receivers(30)
 
 
 def test_a_script_can_show_the_figure(monkeypatch):
