@@ -17,7 +17,10 @@ from hpcq.survey.runner import Resources
 def run(job: JobSource, **options: Unpack[Options]) -> Result:
     """Run every shot of a job: the path of a job file, or a dictionary of its tables, which may hold NumPy arrays.
 
-    Under an MPI launcher each rank gets the whole result. Bad input raises `InputError`.
+        result = hpcq.run("line.toml")
+        traces = result.gather(shot=0)  # (receiver, time)
+
+    Without `output`, all the traces are held in memory. Under an MPI launcher, each rank gets the whole result.
     """
     with placed(options) as (resources, world):
         loaded, path = destined(job, options, world)

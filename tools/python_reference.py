@@ -74,15 +74,13 @@ def _shown(call: str) -> str:
 
 
 def _attributes(kind: type) -> list[tuple[str, str]]:
-    """A dataclass's fields, each with the comment on its line."""
-    found: dict[str, str] = {}
-    for base in reversed(kind.__mro__):
-        if dataclasses.is_dataclass(base):
-            found |= dict(re.findall(r"^    ([a-z]\w*): [^#\n]*(?:# (.*))?$", inspect.getsource(base), re.MULTILINE))
+    """A dataclass's own fields, each with the comment on its line. `NAME_y` and `NAME_z` share that of `NAME_x`."""
+    source = inspect.getsource(kind) if dataclasses.is_dataclass(kind) else ""
+    found = dict(re.findall(r"^    ([a-z]\w*): [^#\n]*(?:# (.*))?$", source, re.MULTILINE))
     return [
-        (field.name, found.get(field.name, ""))
-        for field in getattr(kind, "__dataclass_fields__", {}).values()
-        if field.name in found
+        (f"{name}`, `_y`, `_z" if name.endswith("_x") else name, comment)
+        for name, comment in found.items()
+        if name in getattr(kind, "__dataclass_fields__", ()) and not name.endswith(("_y", "_z"))
     ]
 
 
@@ -115,9 +113,12 @@ def _section(name: str, thing: Any, listed: list[type], made_by_users: bool = Tr
             if has_call and not dataclasses.is_dataclass(thing) and "__init__" in vars(thing)
             else []
         )
-        parts.append(_table("Member", list(_members(thing, listed))))
+        members, arguments = dict(_members(thing, listed)), inspect.signature(thing).parameters if has_call else ()
+        parts.append(_table("Member", [member for member in members.items() if member[1]]))
+        if plain := [f"`{member}`" for member, meaning in members.items() if not meaning and member not in arguments]:
+            parts.append(f"It {'also ' * bool(parts[-1])}has {', '.join(plain)}.")
     elif (returned := inspect.signature(thing).return_annotation) in listed:
-        parts.append(f"Returns {'an' if returned.__name__[0] in 'AEIOU' else 'a'} `{returned.__name__}`.")
+        parts.append(f"Return type: `{returned.__name__}`.")
     return "\n\n".join(filter(None, parts))
 
 
