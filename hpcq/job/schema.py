@@ -98,10 +98,24 @@ class BoundaryTable(Table):
 class NumericsTable(Table):
     """The finite-difference scheme."""
 
+    tolerance: Annotated[Number, Field(ge=1e-6, lt=1)] = Field(
+        default=0.005,
+        description="The relative L2 error that the automatic choices together may add to a trace. Q has its own, "
+        "`attenuation.tolerance`.",
+    )
     space_order: Annotated[
         Auto | Annotated[int, Field(strict=True, ge=2, le=16, multiple_of=2)],
         expecting('"auto" or an even number from 2 to 16'),
-    ] = Field(default="auto", description='An even number from 2 to 16; `"auto"` goes by the points per wavelength.')
+    ] = Field(
+        default="auto",
+        description='An even number from 2 to 16, with Taylor\'s weights. `"auto"` takes the lowest order that keeps '
+        "the tolerance, with weights fitted to the wavelet and the model.",
+    )
+    stencil_weights: Annotated[tuple[Number, ...], Field(min_length=1, max_length=8)] | None = Field(
+        default=None,
+        description="Weights in place of Taylor's, half as many as `space_order`. A result stores the fitted ones "
+        "here, so that its job runs again to the same traces.",
+    )
     stencil: Literal["centered", "staggered"] = Field(
         default="centered",
         description="The Laplacian at constant density: centered, or a first derivative applied twice.",

@@ -1,16 +1,16 @@
-"""The automatic choices of space order and time step, and the checks on those that the user made."""
+"""The automatic choice of the time step, and the checks on one that the user made."""
 
 import logging
-from math import hypot
 
 import numpy as np
 
 from hpcq.equations.shared.base import Equation, Speeds
 from hpcq.errors import InputError
 from hpcq.inputs.model import Model
-from hpcq.inputs.wavelet import Wavelet
-from hpcq.job.schema import Job
+from hpcq.inputs.waveforms import Wavelet
+from hpcq.job.schema import FIRST_SCHEME
 from hpcq.parallel.team import Team
+from hpcq.plan.budget import Band, allowance
 from hpcq.scheme.clock import round_down
 from hpcq.scheme.grid import Patch
 from hpcq.scheme.relaxation import STRONGEST_ABSORPTION, Relaxation, Spectrum
@@ -18,7 +18,6 @@ from hpcq.scheme.stencils import Stencil
 
 log = logging.getLogger("hpcq")
 
-WAVEFORM_ERROR = 1e-3  # relative L2 error that an automatic choice may add
 VELOCITY_ERROR = 5e-3  # at the top of the wavelet's band, beyond which the grid is called too coarse
 SURFACE_POINTS = 7  # per S wavelength, for that error in a Rayleigh wave
 SAFETY = 0.98  # of the stability limit
@@ -34,20 +33,6 @@ def spectrum_of(wavelet: Wavelet) -> Spectrum:
 def points_per_wavelength(model: Model, wavelet: Wavelet, speeds: Speeds) -> float:
     """Of the slowest waves along the coarsest axis, where the wavelet has fallen to a tenth of its peak."""
     return speeds.slowest / (wavelet.band(0.1)[1] * max(model.spacing))
-
-
-def choose_stencil(job: Job, model: Model, spectrum: Spectrum, speeds: Speeds, staggered: bool) -> Stencil:
-    """The lowest order from 4 that carries the slowest wave across the model without visible dispersion."""
-    if job.numerics.space_order != "auto":
-        return Stencil(job.numerics.space_order, staggered)
-    across = hypot(*(n * h for n, h in zip(model.shape, model.spacing, strict=True)))
-    phase = spectrum.omega * min(job.time.duration, across / speeds.slowest)
-    points = 2 * np.pi * speeds.slowest / (spectrum.omega * max(model.spacing))
-    weight = phase * spectrum.amplitude / np.linalg.norm(spectrum.amplitude)
-    stencils = [Stencil(order, staggered) for order in range(4, 17, 2)]
-    return next(
-        (s for s in stencils if np.linalg.norm(weight * s.velocity_error(points)) <= WAVEFORM_ERROR), stencils[-1]
-    )
 
 
 def warn_if_coarse(model: Model, wavelet: Wavelet, speeds: Speeds, stencil: Stencil) -> None:
@@ -83,10 +68,13 @@ def stability_limit(equation: Equation, model: Model, unrelaxed: float, team: Te
 
 
 def choose_time_step(
-    equation: Equation, wavelet: Wavelet, spectrum: Spectrum, speeds: Speeds, limit: float
+    equation: Equation, wavelet: Wavelet, spectrum: Spectrum, band: Band, crossing: float, limit: float
 ) -> Relaxation:
-    """The time step, as that of the memory variables' coefficients: the longest that is stable and accurate."""
-    job = equation.job
+    """The time step, as that of the memory variables' coefficients: the longest that is stable and accurate.
+
+    Waves travel for at most `crossing` seconds.
+    """
+    job, speeds, allowed = equation.job, equation.extremes, allowance(equation.job, "time step")
     corrected, between_snapshots = job.numerics.dispersion_correction, job.output.snapshot_interval or np.inf
     if job.time.step != "auto":
         if job.time.step >= limit:
@@ -103,15 +91,24 @@ def choose_time_step(
         return _relaxation(equation, spectrum, speeds, job.time.step, limit)
 
     step = min(SAFETY * limit, PHASE_PER_STEP[corrected] / (2 * np.pi * wavelet.band(0.1)[1]), between_snapshots)
+    if not corrected and job.scheme > FIRST_SCHEME:  # leapfrog's error in phase is ωt (ωΔt)² / 24
+        step = min(step, np.sqrt(24 * allowed / (crossing * np.linalg.norm(band.amplitude * band.omega**3))))
     if not corrected and step < job.time.sample_interval:
         return Relaxation.of(equation.q_model, job.time.sample_interval / np.ceil(job.time.sample_interval / step))
-    absorption = min(STRONGEST_ABSORPTION, np.pi * wavelet.peak_frequency * job.time.duration * speeds.inverse_q[1])
     while True:
         relaxation = _relaxation(equation, spectrum, speeds, round_down(step), limit)
-        exact = Relaxation.of(equation.q_model, relaxation.time_step)
-        if not corrected or not exact.tau or exact.error(relaxation, spectrum, absorption) <= WAVEFORM_ERROR:
+        if relaxation_error(equation, wavelet, spectrum, relaxation) <= allowed:
             return relaxation
         step *= 0.93
+
+
+def relaxation_error(equation: Equation, wavelet: Wavelet, spectrum: Spectrum, relaxation: Relaxation) -> float:
+    """The L2 error that the memory variables' time step leaves in a corrected run, at the model's lowest Q."""
+    job, exact = equation.job, Relaxation.of(equation.q_model, relaxation.time_step)
+    if not job.numerics.dispersion_correction or not exact.tau:
+        return 0.0
+    absorption = np.pi * wavelet.peak_frequency * job.time.duration * equation.extremes.inverse_q[1]
+    return exact.error(relaxation, spectrum, min(STRONGEST_ABSORPTION, absorption))
 
 
 def _relaxation(equation: Equation, spectrum: Spectrum, speeds: Speeds, step: float, limit: float) -> Relaxation:

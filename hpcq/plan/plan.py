@@ -18,8 +18,10 @@ from hpcq.inputs.waveforms import Wavelet
 from hpcq.job.schema import Job
 from hpcq.parallel.team import ALONE, Team
 from hpcq.plan import numerics
+from hpcq.plan.budget import Band, crossing_time
 from hpcq.plan.memory import check_memory
 from hpcq.plan.q_model import choose_q_model
+from hpcq.plan.stencil import Stencils
 from hpcq.scheme.boundary import Absorber
 from hpcq.scheme.clock import Clock
 from hpcq.scheme.grid import Grid
@@ -73,7 +75,7 @@ class Plan:
 
     def resolved_job(self) -> Job:
         """The job with every default filled in."""
-        q_model, model = self.q_model, self.model.original or self.model
+        q_model, model, stencil = self.q_model, self.model.original or self.model, self.equation.stencil
         chosen: dict[str, dict[str, object]] = {
             "model": {"shape": model.shape, "spacing": model.spacing, "origin": model.origin},
             "attenuation": {
@@ -84,7 +86,7 @@ class Plan:
             },
             "source": {"delay": self.sources.common_delay} if self.job.source.delay is None else {},
             "time": {"step": self.clock.time_step},
-            "numerics": {"space_order": self.equation.stencil.order},
+            "numerics": {"space_order": stencil.order, "stencil_weights": stencil.fitted or None},
         }
         tables = {name: getattr(self.job, name).model_copy(update=values) for name, values in chosen.items()}
         return self.job.model_copy(update=tables)
@@ -120,14 +122,16 @@ def plan_for_model(
         q_model, q_error = choose_q_model(job, wavelet, speeds.inverse_q)
     # Ranks on unlike processors could round a fit differently, and must not.
     spectrum = numerics.spectrum_of(sources.pulse)
-    q_model, stencil = team.broadcast(
-        (q_model, numerics.choose_stencil(job, model, spectrum, speeds, kind.staggered(job)))
-    )
+    band, crossing = Band.of(job, wavelet, len(model.shape)), crossing_time(job, model, speeds.slowest)
+    stencils = Stencils(job, kind.staggered(job), spectrum, band, speeds.slowest, crossing)
+    with team.together():
+        stencil = stencils.choose(max(model.spacing))
+    q_model, stencil = team.broadcast((q_model, stencil))
     equation = kind(job, model.spacing, stencil, q_model, speeds)
     stored_components(job, [component.name for component in equation.components()])
     limit = numerics.stability_limit(equation, model, Relaxation.of(q_model, 0.0).unrelaxed, team)
     if stepping:
-        relaxation = team.broadcast(numerics.choose_time_step(equation, wavelet, spectrum, speeds, limit))
+        relaxation = team.broadcast(numerics.choose_time_step(equation, wavelet, spectrum, band, crossing, limit))
         numerics.warn_if_coarse(model, wavelet, speeds, stencil)
     else:
         relaxation = Relaxation.of(q_model, job.time.sample_interval)

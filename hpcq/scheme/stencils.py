@@ -94,6 +94,16 @@ class Stencil:
         angles = np.multiply.outer(exact, np.arange(1, len(arms) + 1)) / 2
         return np.sqrt((4 * arms * np.sin(angles) ** 2).sum(axis=-1))
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether long waves keep their speed, and shorter ones always have higher frequencies.
+
+        The stability limit takes the shortest wave for the highest, and absorbing layers amplify backward waves.
+        """
+        with np.errstate(invalid="ignore"):
+            rising = (np.diff(self.wavenumber(np.linspace(0, np.pi, 129))) > 0).all()
+            return bool(rising and abs(self.velocity_error(1000.0)) < 0.02)
+
     def velocity_error(self, points_per_wavelength: ArrayLike) -> NDArray[np.float64]:
         """The relative error in phase velocity along an axis, where it is largest."""
         exact = 2 * np.pi / np.asarray(points_per_wavelength)
