@@ -66,8 +66,8 @@ class Stencils:
         stencil = Stencil(2 * len(weights), self.staggered, weights)
         if self.job.numerics.space_order != stencil.order:
             raise InputError(
-                f"numerics.stencil_weights has {len(weights)} weights, which are for space_order = {stencil.order}, but "
-                f"that is {self.job.numerics.space_order}; leave out stencil_weights, or set that order"
+                f"numerics.stencil_weights has {len(weights)} weights, which are for space_order = {stencil.order}, "
+                f"but that is {self.job.numerics.space_order}; leave out stencil_weights, or set that order"
             )
         if not stencil.is_sound:
             kind = "staggered first" if self.staggered else "centered second"
