@@ -11,6 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from hpcq.disk.mpi_files import hints, name_for_mpi
 from hpcq.disk.storage import open_hdf5, write_at, writing
 from hpcq.parallel.team import ALONE, Team
 
@@ -43,18 +44,19 @@ class Block:
 
 def write_blocks(path: Path, blocks: Sequence[Block], team: Team = ALONE) -> None:
     """Collective: every rank names the same datasets in the same order. On return the data are on the disk."""
-    if team.size == 1 or ":" in str(path) or len(bytes(path)) > 200:  # MPI libraries mistake or truncate such names
-        for rank in range(team.size):
+    if team.size > 1:
+        with name_for_mpi(path, team) as name:
+            failures = name and (_write_mpio if h5py.get_config().mpi else _write_mpi_io)(name, blocks, team)
+        if name:
             with team.together(), writing(path):
-                if rank == team.rank:
-                    _write_alone(path, blocks)
-    else:
-        write = _write_mpio if h5py.get_config().mpi else _write_mpi_io
-        failures = write(path, blocks, team)
+                if failures:
+                    full = any(word in str(failures[0]).lower() for word in ("space", "quota"))
+                    raise OSError(errno.ENOSPC if full else errno.EIO, str(failures[0]).splitlines()[-1].strip())
+            return
+    for rank in range(team.size):
         with team.together(), writing(path):
-            if failures:
-                full = any(word in str(failures[0]).lower() for word in ("space", "quota"))
-                raise OSError(errno.ENOSPC if full else errno.EIO, str(failures[0]).splitlines()[-1].strip())
+            if rank == team.rank:
+                _write_alone(path, blocks)
 
 
 def _places(path: Path, blocks: Sequence[Block]) -> list[Place]:
@@ -99,7 +101,7 @@ def _write_alone(path: Path, blocks: Sequence[Block]) -> None:
 def _rounds(block: Block, team: Team) -> list[Block | None]:
     """This rank's parts, padded: a rank with nothing to write must still join each collective write."""
     parts: list[Block | None] = [*block.parts()]
-    return parts + [None] * (max(team.allgather(len(parts))) - len(parts))
+    return parts + [None] * (team.max(len(parts)) - len(parts))
 
 
 def _write_mpi_io(path: Path, blocks: Sequence[Block], team: Team) -> list[Exception]:
@@ -110,7 +112,8 @@ def _write_mpi_io(path: Path, blocks: Sequence[Block], team: Team) -> list[Excep
         places = _places(path, blocks) if team.rank == 0 else []
     failures: list[Exception] = []
     try:
-        file = MPI.File.Open(team.comm, str(path), MPI.MODE_RDWR)
+        with hints() as info:
+            file = MPI.File.Open(team.comm, str(path), MPI.MODE_RDWR, info)
     except MPI.Exception as error:
         return [error]
     for block, (offset, shape, dtype) in zip(blocks, team.broadcast(places), strict=True):
@@ -137,7 +140,7 @@ def _write_mpio(path: Path, blocks: Sequence[Block], team: Team) -> list[Excepti
     transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
     failures: list[Exception] = []
     try:
-        with h5py.File(path, "r+", driver="mpio", comm=team.comm) as file:
+        with hints() as info, h5py.File(path, "r+", driver="mpio", comm=team.comm, info=info) as file:
             for block in blocks:
                 dataset = file[block.name]
                 for part in _rounds(block, team):

@@ -4,14 +4,16 @@ Every dataset is contiguous. Filling one changes no HDF5 metadata, so a kill at 
 ranks can write their parts at known offsets.
 """
 
+import ctypes
 import errno
 import math
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -103,14 +105,24 @@ def _probe_space(path: Path, metadata: int, data: int) -> None:
         sizes = f"it needs {(metadata + data) / 1e6:,.2f} MB and {free.free / 1e6:,.2f} MB are free"
         raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)}: {sizes}")
     with path.open("wb", buffering=0) as raw:
-        _reserve(raw.fileno(), metadata)
+        write_at(raw.fileno(), np.zeros(metadata, np.uint8), 0)
         raw.truncate(metadata + data)
 
 
 def _reserve(descriptor: int, size: int) -> None:
-    try:
-        if hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(descriptor, 0, size)
-    except OSError as error:
-        if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS):  # the file system cannot reserve
-            raise
+    """Where the file system cannot, nothing is reserved: `posix_fallocate` would then write to every block in turn."""
+    while (fallocate := _fallocate()) and fallocate(descriptor, 0, 0, size):
+        if (code := ctypes.get_errno()) in (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS):
+            return
+        if code != errno.EINTR:
+            raise OSError(code, os.strerror(code))
+
+
+@cache
+def _fallocate() -> Callable[[int, int, int, int], int] | None:
+    """Linux's own call, which Python does not offer."""
+    library = ctypes.CDLL(None, use_errno=True)
+    function = getattr(library, "fallocate64", None) or getattr(library, "fallocate", None)
+    if function is not None:
+        function.argtypes = ctypes.c_int, ctypes.c_int, ctypes.c_int64, ctypes.c_int64
+    return function

@@ -13,7 +13,8 @@ import numpy as np
 
 from hpcq.attenuation.calibration import Values
 from hpcq.attenuation.weights import Band, Weights, checked_band
-from hpcq.disk.locks import Lock
+from hpcq.disk.locks import Lock, confirmed_holder
+from hpcq.disk.owners import name_owner
 from hpcq.disk.storage import check_output, writing
 from hpcq.errors import InputError
 from hpcq.fitting.cost import Problem
@@ -72,14 +73,19 @@ def solve(request: Request, workers: int | None, scheduler: str | None, output: 
     if output is None:
         return _search(request, rows, workers, scheduler, lambda: None)
     path = output.resolve()
-    with _owning(path):
+    with _owning(path) as lock:
+
+        def keep(answer: Fit | None = None) -> None:
+            lock.check()
+            save(path, request, rows, answer)
+
         if path.exists() and not overwrite:
             rows, finished = resume(path, request)
             if finished:
                 log.info(f"{output} already holds this fit")
                 return finished
-        answer = _search(request, rows, workers, scheduler, lambda: save(path, request, rows))
-        save(path, request, rows, answer)
+        answer = _search(request, rows, workers, scheduler, keep)
+        keep(answer)
         return answer
 
 
@@ -103,14 +109,17 @@ def _search(
 
 
 @contextmanager
-def _owning(path: Path) -> Iterator[None]:
+def _owning(path: Path) -> Iterator[Lock]:
     check_output(path, {})
     lock = Lock(path.with_name(f".{path.name}.lock"))
     with writing(path):
-        if not lock.acquire():
-            raise InputError(f"another fit is writing {path}; wait for it, or choose another --output")
+        while not lock.acquire():
+            if (note := confirmed_holder(lock.path)) is not None:
+                raise InputError(
+                    f"another fit is writing {path} ({name_owner(note)}); wait for it, or choose another --output"
+                )
     try:
-        yield
+        yield lock
     finally:
         lock.release()
 

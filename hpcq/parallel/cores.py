@@ -44,9 +44,9 @@ def share_of_cores(seat: Seat, seats: Sequence[Seat]) -> int:
 def default_threads(team: Team) -> int:
     """The smallest share among the ranks: they step together, so more threads on some would only wait."""
     seat = my_seat()
-    return min(team.allgather(share_of_cores(seat, team.allgather(seat))))
+    return team.min(share_of_cores(seat, team.allgather_on_node(seat)))
 
 
 def ranks_on_node(team: Team) -> int:
     """On the fullest node."""
-    return max(Counter(team.allgather(socket.gethostname())).values())
+    return team.max(len(team.allgather_on_node(None)))

@@ -27,7 +27,39 @@ class Team:
 
     def broadcast(self, value: T) -> T:
         """Rank 0's value."""
-        return value if self.comm is None else self.comm.bcast(value)
+        return value if self.comm is None else self.for_large_values.bcast(value)
+
+    def gather(self, value: T) -> list[T]:
+        """Every rank's value on rank 0, and an empty list on the others."""
+        return [value] if self.comm is None else self.for_large_values.gather(value) or []
+
+    @property
+    def for_large_values(self) -> Any:
+        """The same communicator, sending arrays in pieces: a plain pickle fails at 2 GiB under Open MPI."""
+        from mpi4py.util import pkl5
+
+        return pkl5.Intracomm(self.comm)
+
+    def max(self, value: int) -> int:
+        return value if self.comm is None else self.comm.allreduce(value, max)
+
+    def min(self, value: int) -> int:
+        return -self.max(-value)
+
+    def sum(self, value: int) -> int:
+        return value if self.comm is None else self.comm.allreduce(value)
+
+    def allgather_on_node(self, value: T) -> list[T]:
+        """The values of the ranks that share this rank's node."""
+        if self.comm is None:
+            return [value]
+        from mpi4py import MPI
+
+        node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        try:
+            return node.allgather(value)
+        finally:
+            node.Free()
 
     def any(self, flag: bool) -> bool:
         """Whether it is true on any rank; cheap enough for every step."""
@@ -47,6 +79,8 @@ class Team:
             yield
         except HpcqError as error:
             failure = error
+        if not self.any(failure is not None):
+            return
         for rank, found in enumerate(self.allgather(failure)):
             if found is not None:
                 found = failure if rank == self.rank and failure else found

@@ -40,7 +40,7 @@ def _checksum(blocks: Sequence[Block], step: int, team: Team) -> int:
     """The step plus all 32-bit words, which is the same however the arrays are shared among ranks."""
     parts = (np.ascontiguousarray(part.values) for block in blocks for part in block.parts())
     own = sum(int(part.view(np.uint32).sum(dtype=np.uint64)) for part in parts)
-    return (step + sum(team.allgather(own))) % 2**63
+    return (step + team.sum(own)) % 2**63
 
 
 def save_checkpoint(path: Path, simulation: "Simulation", receivers: int, owner: str, team: Team) -> None:

@@ -1,15 +1,17 @@
 """A result file while it is being filled, perhaps by many runs at once, and the folder FILE.state beside it.
 
 write.lock            held for a moment by whoever creates or writes the result: open, write, sync, close
-run-*.lock            one for each living run, with the shots that it has claimed
+run-*.lock, claims    the living runs, and the shots that each has claimed
 shot-N.lock           held while the shot runs
 shot-N.checkpoint.h5  where a stopped shot resumes
 shot-N.failed         why its last attempt failed
+*.partial             a file that is still being written, or was when its writer died
+
+Until every shot is done, a run removes only files of the shots that it holds.
 """
 
 import logging
 import os
-import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -20,17 +22,17 @@ import numpy as np
 
 import hpcq
 from hpcq.disk.blocks import Block, write_blocks
-from hpcq.disk.locks import Lock, holder
+from hpcq.disk.locks import Lock, confirmed_holder, holder
+from hpcq.disk.owners import name_owner
 from hpcq.disk.skeleton import Variable, replacing, write_skeleton
 from hpcq.disk.storage import StorageError, check_output, open_hdf5, writing
 from hpcq.errors import InputError
-from hpcq.parallel.failure import wait_until
 from hpcq.parallel.team import Team
 from hpcq.results.input_files import Inputs, input_files
 from hpcq.results.layout import result_variables
 from hpcq.results.provenance import job_attributes
 from hpcq.results.result import open_result, require_same_job
-from hpcq.results.selection import format_shots, parse_shots
+from hpcq.results.runs import Run, living_runs
 
 if TYPE_CHECKING:
     from hpcq.job.schema import Job
@@ -38,7 +40,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("hpcq")
 
-DYING = 3.0  # seconds allowed for the ranks of a run that was just killed to go
+_SPENT = ("shot-*", "*.partial", "run-*", "claims")  # of no more use once every shot is done
 
 
 def result_path(job: "Job", output: str | os.PathLike[str] | None = None) -> Path:
@@ -50,15 +52,6 @@ def state_folder(path: Path) -> Path:
     return path.with_name(f"{path.name}.state")
 
 
-def living_runs(path: Path) -> list[dict[str, Any]]:
-    return [note for lock in state_folder(path).glob("run-*.lock") if (note := holder(lock)) is not None]
-
-
-def name_run(note: Mapping[str, Any]) -> str:
-    job = f", Slurm job {note['slurm_job_id']}" if note.get("slurm_job_id") else ""
-    return f"process {note.get('pid', '?')} on {note.get('host', '?')}{job}"
-
-
 @dataclass(frozen=True)
 class Ledger:
     """Small enough to send to every worker."""
@@ -68,6 +61,11 @@ class Ledger:
 
     def shot_file(self, shot: int, kind: str) -> Path:
         return state_folder(self.path) / f"shot-{shot}.{kind}"
+
+    def is_current(self) -> bool:
+        with suppress(OSError, KeyError), open_hdf5(self.path) as file:
+            return file.attrs["result_id"] == self.result_id
+        return False
 
     def is_done(self, shot: int) -> bool:
         """Also checks that the file is still the one that the run began with."""
@@ -89,9 +87,11 @@ class Ledger:
                     write_blocks(self.path, [Block("done", (slice(shot, shot + 1),), np.ones(1, np.uint8))])
                     _remove(self.shot_file(shot, "checkpoint.h5"))
 
-    def forget_attempts(self, shot: int) -> None:
+    def forget_attempts(self, shot: int, lock: Lock) -> None:
         """For the holder of the shot's lock: its last failure, and any checkpoints that were cut off half written."""
-        _remove(self.shot_file(shot, "failed"), *state_folder(self.path).glob(f"shot-{shot}.*.partial"))
+        _remove(self.shot_file(shot, "failed"))
+        if lock.inherited:  # listing the folder takes long when many runs share it
+            _remove(*state_folder(self.path).glob(f"shot-{shot}.*.partial"))
 
     def record_failure(self, shot: int, message: str) -> None:
         with suppress(OSError):
@@ -99,14 +99,16 @@ class Ledger:
 
     def sign(self, attributes: Mapping[str, Any]) -> None:
         """Record who is now writing, by changing attributes of a fixed size in place."""
-        with writing(self.path), Lock(state_folder(self.path) / "write.lock"), open_hdf5(self.path, "r+") as file:
-            if (version := file.attrs["hpcq_version"]) != hpcq.__version__:
-                logger.warning(
-                    "hpcq %s began %s, and hpcq %s now goes on with it", version, self.path, hpcq.__version__
-                )
-            for name, value in attributes.items():
-                if not np.array_equal(file.attrs[name], value):
-                    file.attrs.modify(name, value)
+        with writing(self.path):
+            with open_hdf5(self.path) as file:
+                version = file.attrs["hpcq_version"]
+                new = {name: value for name, value in attributes.items() if not np.array_equal(file.attrs[name], value)}
+            if new:
+                with Lock(state_folder(self.path) / "write.lock"), open_hdf5(self.path, "r+") as file:
+                    for name, value in new.items():
+                        file.attrs.modify(name, value)
+        if version != hpcq.__version__:
+            logger.warning("hpcq %s began %s, and hpcq %s now goes on with it", version, self.path, hpcq.__version__)
 
 
 @contextmanager
@@ -117,50 +119,57 @@ def claim(
 
     Yields the ledger and those of the shots that are not done.
     """
-    folder = state_folder(path)
+    folder, checked = state_folder(path), None
     if path.exists() and not overwrite:
         require_same_job(path, attributes)
-        ledger, done = _read(path)
+        checked, done = _read(path)
         if done.all() and not folder.exists():  # touch nothing: the folder may well be read-only by now
-            yield ledger, []
+            yield checked, []
             return
     total = next(variable.shape[0] for variable in variables if variable.name == "done")
-    own, wanted = Lock(folder / f"run-{uuid.uuid4().hex[:12]}.lock"), set(shots)
-    rivals: list[dict[str, Any]] = []
+    run = Run(folder, shots, total)
 
-    def enter() -> bool:
+    def enter() -> Path | None:
+        """Gives the lock of a run that is in the way."""
         with Lock(folder / "write.lock"):
-            rivals[:] = living_runs(path)
+            with suppress(OSError):  # NFS remembers that a file was missing until its folder is opened
+                os.close(os.open(path.parent, os.O_RDONLY))
             if overwrite or not path.exists():
-                if not rivals:
-                    _create(path, variables, attributes)
-            else:
+                if rival := next(iter(living_runs(folder)), None):
+                    return rival
+                _create(path, variables, attributes)
+            elif checked is None or not checked.is_current():
                 require_same_job(path, attributes)
-                rivals[:] = [run for run in rivals if wanted.intersection(parse_shots(run.get("shots", "0-"), total))]
-            if not rivals and wait_until(own.acquire):
-                own.announce(shots=format_shots(shots))
-            return not rivals
+            rival = run.enter()
+            if rival is None and len(shots) == total:
+                _clear(folder, "*.partial")
+            return rival
 
     try:
         with writing(path):
-            if not wait_until(enter, DYING):
-                raise InputError(
-                    f"another run ({name_run(rivals[0])}) is already writing {path}; "
-                    "wait for it, stop it, or choose another --output"
-                )
+            while rival := enter():
+                if (note := confirmed_holder(rival)) is not None:
+                    raise InputError(
+                        f"another run ({name_owner(note)}) is already writing {path}; "
+                        "wait for it, stop it, or choose another --output"
+                    )
         ledger, done = _read(path)
         yield ledger, [shot for shot in shots if not done[shot]]
     finally:
-        own.release()
-        _tidy(path)
+        with suppress(OSError), Lock(folder / "write.lock"):
+            run.leave()
+            _tidy(path)
+        run.release()
+        with suppress(OSError):
+            folder.rmdir()
 
 
 def _create(path: Path, variables: Sequence[Variable], attributes: Mapping[str, Any]) -> None:
     folder = state_folder(path)
-    _remove(*folder.glob("*.partial"))
+    _clear(folder, "*.partial")
     with replacing(path, folder) as partial:
         write_skeleton(partial, variables, attributes)
-    _remove(*folder.glob("shot-*.checkpoint.h5"), *folder.glob("shot-*.failed"))
+    _clear(folder, "shot-*", "run-*", "claims")
 
 
 def _read(path: Path) -> tuple[Ledger, np.ndarray]:
@@ -174,20 +183,19 @@ def _remove(*paths: Path) -> None:
             path.unlink()
 
 
+def _clear(folder: Path, *patterns: str) -> None:
+    """For when no other run lives. A Dask worker may have outlived its run, and keeps the files of its shot."""
+    for file in [file for pattern in patterns for file in folder.glob(pattern)]:
+        if (shot := shot_of(file)) is None or holder(folder / f"shot-{shot}.lock") is None:
+            _remove(file)
+
+
 def _tidy(path: Path) -> None:
-    """The last run to leave clears up after any that were killed, and removes the folder if nothing is left."""
+    """The last run to leave a finished result clears up after any that were killed."""
     folder = state_folder(path)
-    with suppress(OSError), Lock(folder / "write.lock"):
-        if not any(holder(lock) is not None for lock in folder.glob("*-*.lock")):
-            _remove(*folder.glob("run-*.lock"), *folder.glob("*.partial"))
-            done = np.zeros(0)
-            with suppress(InputError, KeyError):
-                done = _read(path)[1]
-            for file in folder.glob("shot-*"):
-                if file.suffix == ".lock" or ((shot := shot_of(file)) is not None and done[shot : shot + 1].any()):
-                    _remove(file)
-    with suppress(OSError):
-        folder.rmdir()
+    with suppress(InputError, KeyError):
+        if _read(path)[1].all() and not any(holder(lock) is not None for lock in folder.glob("run-*.lock")):
+            _clear(folder, *_SPENT)
 
 
 def shot_of(file: Path) -> int | None:

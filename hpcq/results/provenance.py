@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import hpcq
-from hpcq.disk.locks import slurm_job_id
+from hpcq.disk.owners import slurm_job_id
 from hpcq.disk.storage import open_hdf5
 from hpcq.errors import NewerFormat
 from hpcq.job.schema import FIRST_SCHEME, SCHEME, Job

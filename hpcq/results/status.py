@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from hpcq.disk.locks import holder
+from hpcq.disk.owners import name_owner
 from hpcq.results.checkpoint import checkpoint_step
-from hpcq.results.ledger import living_runs, name_run, shot_of, state_folder
+from hpcq.results.ledger import shot_of, state_folder
 from hpcq.results.result import open_result
+from hpcq.results.runs import living_runs
 from hpcq.results.selection import format_shots
 
 STATES = ("done", "running", "failed", "checkpointed", "waiting")
@@ -46,7 +48,7 @@ def survey_status(path: Path) -> dict[str, Any]:
         status[state] = sorted(left & facts.keys())
         details |= {str(shot): facts[shot] for shot in status[state]}
         left -= facts.keys()
-    return status | {"waiting": sorted(left), "details": details, "runs": living_runs(path)}
+    return status | {"waiting": sorted(left), "details": details, "runs": [*living_runs(state_folder(path)).values()]}
 
 
 def describe_status(status: dict[str, Any]) -> str:
@@ -64,7 +66,7 @@ def describe_status(status: dict[str, Any]) -> str:
             described = [shot for shot in shots if str(shot) in status["details"]]
             for shot in described if state == "failed" else described[:DETAILS_SHOWN]:
                 lines.append(f"    shot {shot}: {_detail(state, status['details'][str(shot)], status['steps'])}")
-    lines += [f"being run by {name_run(run)}" for run in status["runs"]]
+    lines += [f"being run by {name_owner(run)}" for run in status["runs"]]
     idle = f"no run is active; the same `hpcq {status['command']}` command resumes"
     return "\n".join(lines if status["runs"] else [*lines, idle])
 
@@ -73,5 +75,5 @@ def _detail(state: str, facts: dict[str, Any], steps: int) -> str:
     if state == "failed":
         return facts["error"].partition("\n")[0]
     if state == "running":
-        return f"step {facts['step']} of {steps}, {name_run(facts)}" if "step" in facts else "starting"
+        return f"step {facts['step']} of {steps}, {name_owner(facts)}" if "step" in facts else "starting"
     return "the checkpoint is damaged" if facts["step"] is None else f"saved at step {facts['step']} of {steps}"

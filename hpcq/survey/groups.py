@@ -22,7 +22,7 @@ class _Relay:
 
     def __init__(self, world: Team, tally: Tally) -> None:
         self.stop = False
-        self._comm, self._tally = world.comm, tally
+        self._comm, self._tally = None if world.comm is None else world.for_large_values, tally
         self._sends: list[Any] = []
         self._round: Any = None
         self._flags = np.zeros(2, np.int32)
@@ -42,7 +42,7 @@ class _Relay:
 
         while self._comm.rank == 0 and (message := self._comm.improbe()):
             self._tally.add(message.recv())
-        self._sends = [send for send in self._sends if not send.Test()]
+        self._sends = [send for send in self._sends if not send.test()[0]]
         if self._round is not None:
             if not self._round.Test():
                 return False

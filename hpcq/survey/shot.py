@@ -55,8 +55,7 @@ class ReturnShot:
                     raise Stopped
                 blocks += _advance(simulation, shot)
             blocks += _traces(simulation, self.plan, shot)
-        gathered = [blocks] if crew.team.size == 1 else crew.team.comm.gather(blocks) or []
-        return [block for own in gathered for block in own]
+        return [block for own in crew.team.gather(blocks) for block in own]
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ class RecordShot:
             if self._ask(crew, lambda: self.ledger.is_done(shot)):
                 return
             if team.rank == 0:
-                self.ledger.forget_attempts(shot)
+                self.ledger.forget_attempts(shot, lock)
             simulation = self._start(shot, crew, stack)
             self._step(simulation, shot, crew, lock)
             self.ledger.write(shot, _traces(simulation, self.plan, shot), team, finished=True)
@@ -129,6 +128,7 @@ class RecordShot:
                 lock.announce(step=simulation.step)
             stop = crew.should_stop(simulation.step / simulation.steps)
             if (stop or team.any(0 < interval <= now - saved_at)) and simulation.step > saved_step:
+                self._ask(crew, lock.check)
                 try:
                     save_checkpoint(path, simulation, receivers, owner, team)
                 except StorageError as error:

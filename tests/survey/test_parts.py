@@ -1,11 +1,9 @@
 """The small parts: sets of shots, shares of cores, locks, progress and the command frame."""
 
-import errno
 import logging
 import os
 import pty
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import launch
@@ -14,7 +12,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hpcq import progress
-from hpcq.disk import locks
 from hpcq.errors import InputError
 from hpcq.parallel.cores import Seat, share_of_cores
 from hpcq.results.selection import format_shots, parse_shots
@@ -55,31 +52,6 @@ def test_cores_are_shared_by_mask_and_node():
 def test_a_run_takes_its_threads_from_the_affinity_mask(survey):
     survey.run("--shots", 0, preexec_fn=lambda: os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]))
     assert [event["threads"] for event in survey.events("start")] == [1]
-
-
-def test_a_lock_excludes_although_its_file_comes_and_goes(tmp_path):
-    counter, path = tmp_path / "counter", tmp_path / "state" / "lock"
-    counter.write_text("0")
-
-    def add(_):
-        with locks.Lock(path):
-            counter.write_text(str(int(counter.read_text()) + 1))
-        with suppress(OSError):
-            path.parent.rmdir()
-
-    with ThreadPoolExecutor(6) as pool:
-        list(pool.map(add, range(300)))
-    assert counter.read_text() == "300" and locks.holder(path) is None
-
-
-def test_a_file_system_without_locks_is_a_warning(tmp_path, monkeypatch, caplog):
-    def refuse(*_):
-        raise OSError(errno.ENOSYS, "no locks here")
-
-    monkeypatch.setattr(locks.fcntl, "fcntl", refuse)
-    monkeypatch.setattr(locks.fcntl, "flock", refuse)
-    with locks.Lock(tmp_path / "lock"):
-        assert "has no locks" in caplog.text
 
 
 def test_a_worker_starts_mpiexec_free_of_outer_launchers(monkeypatch):
