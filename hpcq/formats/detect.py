@@ -8,7 +8,9 @@ from hpcq.formats.binary import open_npy, open_raw
 from hpcq.formats.files import first_bytes
 from hpcq.formats.matlab import open_mat
 from hpcq.formats.rsf import data_file, open_rsf
-from hpcq.formats.segy_grid import open_segy_grid
+from hpcq.formats.segy.file_header import starts_like_segy
+from hpcq.formats.segy.grid import open_segy_grid
+from hpcq.formats.segy.traces import open_traces
 from hpcq.formats.stored import Stored
 from hpcq.formats.text_grid import open_text
 
@@ -35,6 +37,8 @@ def file_format(path: Path) -> str:
         raise InputError(f"{path} is compressed; unpack it first")
     named = [name for name, suffixes in _EXTENSIONS.items() if suffix in suffixes.split()]
     named += [name for signature, name in _SIGNATURES.items() if head.startswith(signature)]
+    if not named and starts_like_segy(head):
+        return "segy"
     if not named and b"\n" in head and not head.removeprefix(b"\xef\xbb\xbf").translate(None, _TEXT):
         return "rsf" if b"n1=" in head else "text"
     return (*named, "raw")[0]
@@ -62,8 +66,12 @@ def open_stored(
     dtype: str | None,
     axes: str | None,
     shape: tuple[int, ...] | None,
+    first_release: bool = False,
 ) -> Stored:
-    """Open a model field. `shape` is the model's, x first, if anything has given it yet."""
+    """Open a model field. `shape` is the model's, x first, if anything has given it yet.
+
+    With `first_release`, a file is read as that release read it, even wrongly, to finish a result that it began.
+    """
     if dtype and form != "raw":
         raise InputError(f'{path} is {form}, which says its own type; remove dtype, or add format = "raw"')
     if dataset and form not in ("hdf5", "netcdf", "mat"):
@@ -77,7 +85,7 @@ def open_stored(
         case "npy":
             return open_npy(path)
         case "segy" | "su":
-            return open_segy_grid(path, form == "su", shape, axes)
+            return open_segy_grid(open_traces(path, form == "su", first_release=first_release), shape, axes)
         case "rsf":
             return open_rsf(path)
         case "text":

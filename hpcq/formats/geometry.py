@@ -1,26 +1,21 @@
-"""Source and receiver positions from CSV, .npy, and the trace headers of SEG-Y and SU, in float64 throughout."""
+"""Source and receiver positions, and how trace headers give them. They are float64 throughout."""
 
 import logging
 import math
-import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from hpcq.errors import InputError
-from hpcq.formats.binary import open_npy
-from hpcq.formats.columns import Columns, read_columns
-from hpcq.formats.detect import file_format
-from hpcq.formats.segy import TraceFile, open_traces
-from hpcq.formats.stored import METRES, by, whole
+from hpcq.formats.segy import Headers, TraceFile
+from hpcq.formats.stored import METRES
+from hpcq.progress import Progress
 
 log = logging.getLogger("hpcq")
-MAX_POINTS = 20_000_000
 Line = tuple[tuple[float, float], tuple[float, float]]  # two map points on a 2D section
-_PREFIXES = {"source": ("s", "src", "source", "shot", "sou"), "receiver": ("g", "r", "rec", "rcv", "receiver", "group")}
-_AXES = {"x": ("x", "easting"), "y": ("y", "northing"), "z": ("z", "depth", "elevation", "elev")}
-_SHOT = [word + end for word in ("shot", "source") for end in ("", "id", "no", "number", "index")] + ["fldr", "ffid"]
+Depth = float | str | None  # metres; a header word, perhaps after a minus sign; or what the file's format defines
 
 
 @dataclass(frozen=True)
@@ -45,53 +40,91 @@ class Geometry:
         return sorted(np.split(order, np.flatnonzero(changes) + 1), key=lambda rows: rows[0])
 
 
-def read_geometry(path: Path, form: str | None, role: str, ndim: int, line: Line | None) -> Geometry:
-    """`role` is "source" or "receiver": the part that must be there, and that plain x, y and z columns mean."""
-    form = form or file_format(path)
-    if line and (ndim == 3 or form == "npy"):
-        raise InputError("line projects the points of a CSV, SEG-Y or SU file on a 2D model; remove it")
-    if form in ("segy", "su"):
-        return trace_geometry(open_traces(path, form == "su"), ndim, role, line)
-    if form == "npy":
-        stored = open_npy(path)
-        if len(stored.shape) != 2 or stored.shape[1] not in (2, 3) or stored.shape[0] > MAX_POINTS:
-            raise InputError(f"{path} has shape {by(stored.shape)}; expected up to {MAX_POINTS:,} points × {ndim}")
-        points = stored.read(whole(stored.shape)).astype(float)
-        return Geometry(points, None) if role == "source" else Geometry(None, points)
-    return _table_geometry(read_columns(path, "a table of positions"), role, ndim, line)
+@dataclass(frozen=True)
+class Reading:
+    """What a job says about how to read a file of positions."""
+
+    ndim: int
+    roles: tuple[str, ...] = ("receiver",)  # the parts that must be there: "source", "receiver" or both
+    line: Line | None = None
+    source_depth: Depth = None
+    receiver_depth: Depth = None
+
+    def depth(self, role: str) -> Depth:
+        return self.source_depth if role == "source" else self.receiver_depth
+
+
+def header_points(traces: TraceFile, headers: Headers, role: str, depth: Depth = None) -> np.ndarray:
+    """(x, y, z) in metres. By the standard, z is sdepth − selev for a source and −gelev for a receiver."""
+    end = "s" if role == "source" else "g"
+    if isinstance(depth, str):
+        z = 0 - headers[depth[1:]] if depth[0] == "-" else headers[depth]
+    else:
+        z = headers[f"{end}depth"] - headers[f"{end}elev"]
+    points = np.stack([headers[f"{end}x"], headers[f"{end}y"], z], 1) * (METRES["ft"] if traces.feet else 1.0)
+    if isinstance(depth, float):
+        points[:, 2] = depth
+    return points
+
+
+def header_geometry(traces: TraceFile, headers: Headers, reading: Reading) -> Geometry:
+    """A row for each of these headers. Unlike `trace_blocks`, it does not judge the survey as a whole."""
+    if (headers["counit"] > 1).any():
+        raise InputError(f"{traces.path} has geographic coordinates (bytes 89-90 are not 1); project them to metres")
+    parts = [header_points(traces, headers, role, reading.depth(role)) for role in ("source", "receiver")]
+    if not all(np.isfinite(part).all() for part in parts):
+        raise InputError(f"{traces.path} has a coordinate that is NaN or infinite in a header's extension; correct it")
+    sources, receivers = (along_line(part, reading.line)[:, ::2] if reading.ndim == 2 else part for part in parts)
+    return Geometry(sources, receivers, headers["fldr"], "ft" if traces.feet else None, in_metres=True)
+
+
+def trace_blocks(traces: TraceFile, reading: Reading) -> Iterator[Geometry]:
+    """A row for each trace, in blocks, from one pass over the headers. Faults of the whole are raised at the end."""
+    given = {"source": False, "receiver": False}
+    corners: dict[str, list[np.ndarray]] = {role: [] for role in given}
+    with Progress(traces.count, "trace headers") as progress:
+        done = 0
+        for headers in traces.header_blocks():
+            yield header_geometry(traces, headers, reading)
+            for role in given:
+                points = header_points(traces, headers, role)
+                given[role] |= bool(points.any())
+                turned = along_line(points, reading.line)
+                corners[role] += [turned.min(axis=0), turned.max(axis=0)]
+            progress.update(done := done + len(headers))
+    for role in reading.roles:
+        if not given["receiver"] and (role == "receiver" or not given["source"]):
+            raise InputError(
+                f"{traces.path} has no {role} coordinates: they are 0 in every trace header (bytes 73-88); "
+                "give the positions in the job or in a CSV file"
+            )
+    if reading.ndim == 2:  # absent source words must not count as a place far off the line
+        check_section(traces.path, reading.line, [corners["receiver"], *[corners["source"]] * given["source"]])
 
 
 def trace_geometry(traces: TraceFile, ndim: int, role: str = "receiver", line: Line | None = None) -> Geometry:
-    """One row for each trace. Depth is sdepth - selev for sources and -gelev for receivers."""
-    if traces.count > MAX_POINTS:
-        raise InputError(f"{traces.path} has {traces.count:,} traces, and the limit is {MAX_POINTS:,}; split it")
-    if (traces.header("counit") > 1).any():
-        raise InputError(f"{traces.path} has geographic coordinates (bytes 89-90 are not 1); project them to metres")
-    sx, sy, gx, gy = (traces.scaled(word, "scalco") for word in ("sx", "sy", "gx", "gy"))
-    sdepth, selev, gelev = (traces.scaled(word, "scalel") for word in ("sdepth", "selev", "gelev"))
-    metres = METRES["ft"] if traces.feet else 1.0
-    sources, receivers = np.stack([sx, sy, sdepth - selev], 1) * metres, np.stack([gx, gy, 0 - gelev], 1) * metres
-    if not receivers.any() and (role == "receiver" or not sources.any()):
-        raise InputError(
-            f"{traces.path} has no {role} coordinates: they are 0 in every trace header (bytes 73-88); "
-            "give the positions in the job or in a CSV file"
-        )
-    if ndim == 2 and not sources.any():  # no source words, which must not count as a place far off the line
-        sources, (receivers,) = sources[:, ::2], _section(traces.path, line, receivers)
-    elif ndim == 2:
-        sources, receivers = _section(traces.path, line, sources, receivers)
-    return Geometry(sources, receivers, traces.header("fldr"), "ft" if traces.feet else None, in_metres=True)
+    """One row for each trace of a file, all in memory."""
+    blocks = list(trace_blocks(traces, Reading(ndim, (role,), line)))
+    sources, receivers, labels = (
+        np.concatenate([getattr(block, part) for block in blocks]) for part in ("sources", "receivers", "labels")
+    )
+    return Geometry(sources, receivers, labels, blocks[0].stated_units, in_metres=True)
 
 
-def _section(path: Path, line: Line | None, *parts: np.ndarray) -> list[np.ndarray]:
-    """(x, z) for a 2D model, from points (x, y, z) that lie along x, or along the given line."""
-    if line:
-        east, north = np.subtract(line[1], line[0])
-        if not (length := math.hypot(east, north)):
-            raise InputError("the two points of line are the same; give its start and a point further along it")
-        turn = np.array([[east, -north], [north, east]]) / length
-        parts = tuple(np.c_[((part[:, :2] - line[0])[:, :, None] * turn).sum(axis=1), part[:, 2]] for part in parts)
-    across, along = (np.ptp(np.concatenate([part[:, axis] for part in parts])) for axis in (1, 0))
+def along_line(points: np.ndarray, line: Line | None) -> np.ndarray:
+    """Points (x, y, z) as (distance along the line, distance across it, z)."""
+    if not line:
+        return points
+    east, north = np.subtract(line[1], line[0])
+    if not (length := math.hypot(east, north)):
+        raise InputError("the two points of line are the same; give its start and a point further along it")
+    turn = np.array([[east, -north], [north, east]]) / length
+    return np.c_[((points[:, :2] - line[0])[:, :, None] * turn).sum(axis=1), points[:, 2]]
+
+
+def check_section(path: Path, line: Line | None, parts: Sequence[np.ndarray | list[np.ndarray]]) -> None:
+    """For a 2D model, which ignores y: points from `along_line` should hardly vary in it."""
+    along, across, _ = np.ptp(np.concatenate(parts), axis=0)
     if across > 0.02 * along and not line:
         raise InputError(
             f"{path}: the model is 2D, but y varies by {across:g} and x by {along:g}; use a 3D model, or project the "
@@ -99,67 +132,3 @@ def _section(path: Path, line: Line | None, *parts: np.ndarray) -> list[np.ndarr
         )
     if across > 1e-3 * along:
         log.warning(f"{path}: the model is 2D, so a scatter of {across:g} m across the line is ignored")
-    return [part[:, ::2] for part in parts]
-
-
-def _table_geometry(table: Columns, role: str, ndim: int, line: Line | None) -> Geometry:
-    wanted, needed = ("x and z", set("xz")) if ndim == 2 and not line else ("x, y and z", set("xyz"))
-    found = {part: _find(table, _PREFIXES[part]) for part in _PREFIXES}
-    found[role] = {**_find(table, ("",)), **found[role]}
-    shot = next((table.names.index(name) for name in _SHOT if name in table.names), None)
-    if not table.names and re.search(r"(?i)\b(z|depth)\b.{0,40}\bx\b", table.preamble):
-        raise InputError(f"{table.path}: its header seems to put z before x; give it one word for each column")
-    if not table.names and table.width == len(needed):
-        found[role] = dict(zip(sorted(needed), range(len(needed)), strict=True))
-    elif not table.names:
-        raise InputError(
-            f"{table.path} has {table.width} column(s) and no header that names them; the model is {ndim}D, so give "
-            f"columns {wanted}, or a header line. Decimal commas need semicolons between columns"
-        )
-    elif missing := sorted(needed - found[role].keys()):
-        raise InputError(
-            f"{table.path} has no column {' or '.join(missing)} for the {role}s: its header is "
-            f"{', '.join(table.names)}; name the columns {wanted} (z is depth)"
-        )
-    parts = {part: _points(table, columns) for part, columns in found.items() if needed <= columns.keys()}
-    if ndim == 2 and (solid := [part for part in parts if parts[part].shape[1] == 3]):
-        parts.update(zip(solid, _section(table.path, line, *(parts[part] for part in solid)), strict=True))
-    labels = None
-    if shot is not None:
-        labels = np.array([cell for (cell,) in table.cells([shot])])
-        if all(label[:1].isdigit() and label.strip("0123456789.,") == "" for label in labels) or "" in labels:
-            labels = table.numbers([shot])[:, 0]
-    units = max(table.units[column] for column in found[role].values()) if table.names else ""
-    return Geometry(parts.get("source"), parts.get("receiver"), labels, units or None, in_metres=bool(units))
-
-
-def _find(table: Columns, prefixes: tuple[str, ...]) -> dict[str, int]:
-    """The column of each axis, among names such as sx, source_x and x_source."""
-    columns = {}
-    for axis, words in _AXES.items():
-        names = {name for word in words for prefix in prefixes for name in (prefix + word, word + prefix)}
-        matches = [index for index, name in enumerate(table.names) if name in names]
-        if len(matches) > 1:
-            both = " and ".join(table.names[index] for index in matches)
-            raise InputError(f"{table.path}: columns {both} both give {axis}; keep one")
-        if matches:
-            columns[axis] = matches[0]
-    return columns
-
-
-def _points(table: Columns, found: dict[str, int]) -> np.ndarray:
-    columns = [found[axis] for axis in sorted(found)]
-    points = table.numbers(columns)
-    if not np.isfinite(points).all():
-        line = table.line_numbers[np.isfinite(points).all(axis=1).argmin()]
-        raise InputError(f"{table.path}, line {line}: a coordinate is NaN or infinite; correct or remove the line")
-    if table.names:
-        units = [table.units[column] for column in columns]
-        if unknown := [unit for unit in units if unit and unit not in METRES]:
-            raise InputError(f'{table.path}: the header gives units of "{unknown[0]}"; use m, km or ft')
-        if "" in units and set(units) - {"", "m"}:
-            raise InputError(f"{table.path}: the header gives units for only some coordinates; give them for all")
-        points *= [METRES[unit or "m"] for unit in units]
-        if "elev" in table.names[columns[-1]]:
-            points[:, -1] = 0 - points[:, -1]
-    return points

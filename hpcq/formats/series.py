@@ -10,7 +10,7 @@ from hpcq.formats.binary import open_npy
 from hpcq.formats.columns import read_columns
 from hpcq.formats.detect import file_format
 from hpcq.formats.numerals import is_number
-from hpcq.formats.segy import open_traces
+from hpcq.formats.segy import TraceFile, open_traces
 from hpcq.formats.stored import by, whole
 
 MAX_SAMPLES = 200_000
@@ -27,11 +27,11 @@ class Series:
     start: float = 0.0
 
 
-def read_series(path: Path, trace: int | None, interval: float | None) -> Series:
+def read_series(path: Path, trace: int | None, interval: float | None, first_release: bool = False) -> Series:
     """`interval` is the job's, which replaces that of a SEG-Y header."""
     form = file_format(path)
     if form in ("segy", "su"):
-        return _from_traces(path, form == "su", trace, interval)
+        return _from_traces(open_traces(path, form == "su", first_release=first_release), trace, interval)
     if trace is not None:
         raise InputError(f"trace is for SEG-Y and SU files, and {path} is neither; remove it")
     series = _from_npy(path) if form == "npy" else _from_table(path)
@@ -48,21 +48,19 @@ def check_length(count: int) -> None:
         raise InputError(f"it has {count:,} samples, and the limit is {MAX_SAMPLES:,}; trim or decimate it")
 
 
-def _from_traces(path: Path, su: bool, trace: int | None, interval: float | None) -> Series:
-    traces = open_traces(path, su)
+def _from_traces(traces: TraceFile, trace: int | None, interval: float | None) -> Series:
+    path, rows = traces.path, [trace or 0]
     if (trace is None and traces.count > 1) or (trace or 0) >= traces.count:
         raise InputError(
             f"{path} has {traces.count:,} traces; choose one from 0 to {traces.count - 1}, as in "
             f'wavelet = {{ file = "{path.name}", trace = 0 }}'
         )
-    check_length(traces.samples)
+    check_length(length := int(traces.lengths(rows)[0]))
     try:
         interval = interval or traces.interval
     except InputError as error:
         raise InputError(f'{error}, or write wavelet = {{ file = "{path.name}", sample_interval = SECONDS }}') from None
-    index = trace or 0
-    delay = float(traces.delays(slice(index, index + 1))[0])
-    return Series(traces.read(index, index + 1)[0].astype(float), interval, delay)
+    return Series(traces.take(rows, slice(0, length))[0].astype(float), interval, float(traces.delays(rows)[0]))
 
 
 def _from_npy(path: Path) -> Series:

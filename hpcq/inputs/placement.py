@@ -1,117 +1,122 @@
-"""Checks that sources and receivers are inside the model, and that they were given in metres."""
+"""Puts the receivers of each shot in the model, and refuses or drops the points that are outside it."""
 
+import functools
+import hashlib
 import logging
+from dataclasses import dataclass, replace
+from typing import IO
 
 import numpy as np
 
 from hpcq.errors import InputError
-from hpcq.formats.stored import METRES
+from hpcq.inputs.index import Index, Tables
 from hpcq.inputs.model import Model
 from hpcq.inputs.model_files import axis_names
+from hpcq.inputs.position_hints import Room, depth_cure, likely_cause
+from hpcq.inputs.spreads import Spreads
+from hpcq.job.schema import Job
 
 log = logging.getLogger("hpcq")
+INDEXED_SHOTS = 100  # with more shots over the edge than this, the count of what they keep is worth an index
+_DROP = 'to leave out such receivers, add outside = "drop" under [receivers]'
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Called with a shot, it gives that shot's receivers."""
+
+    spreads: Spreads  # one for all shots, or one for each
+    origins: np.ndarray | None  # (shots, ndim), if the spreads are relative to these
+    counts: np.ndarray  # (shots,)
+    extents: np.ndarray  # (shots, 2, ndim)
+    room: Room | None = None  # if receivers outside it are dropped
+
+    def __call__(self, shot: int) -> np.ndarray:
+        points = self.spreads[shot if len(self.spreads) > 1 else 0]
+        points = points if self.origins is None else points + self.origins[shot]
+        return points if self.room is None else points[self.room.holds(points)]
 
 
 def corners(model: Model) -> np.ndarray:
     """The first and the last cell, in metres."""
-    return np.array([model.origin, np.add(model.origin, np.subtract(model.shape, 1) * model.spacing)])
+    return Room.of(model).corners
 
 
-def _inside(model: Model, points: np.ndarray) -> np.ndarray:
-    low, high = corners(model)
-    slack = np.minimum(0.01 * np.array(model.spacing), 0.0051)  # trace headers round to centimetres
-    return ((points >= low - slack) & (points <= high + slack)).all(axis=-1)
+def check_sources(job: Job, model: Model, sources: np.ndarray) -> None:
+    if not Room.of(model).holds(sources).all():
+        cure = depth_cure(job, model, "source") or likely_cause(model, sources)
+        raise _outside(model, "source.positions: source {}", sources, cure)
 
 
-def _like_indices(model: Model, points: np.ndarray) -> bool:
-    return bool(((points == np.round(points)) & (points >= 0) & (points <= (model.original or model).shape)).all())
+def place_receivers(job: Job, model: Model, shots: np.ndarray, spreads: Spreads) -> Placement:
+    """`shots` has the position of each."""
+    room, relative = Room.of(model), job.receivers.relative
+    extents = spreads.ends + (shots if relative else np.zeros_like(shots))[:, None]
+    placement = Placement(spreads, shots if relative else None, np.broadcast_to(spreads.counts, len(shots)), extents)
+    if not len(over := np.flatnonzero(~room.holds(extents).all(axis=1))):
+        return placement
+    if job.receivers.outside == "drop" and (kept := _within(placement, room, over, shots)).counts.any():
+        _report(placement, kept)
+        return kept
+    points, alike = placement(over[0]), len(spreads) == 1 and not relative
+    cure = depth_cure(job, model, "receiver")
+    if not cure and relative:
+        cure = "with relative = true every coordinate, depth too, is added to the shot's; shorten or move the spread"
+    cure = cure or likely_cause(model, points)
+    if job.receivers.outside == "drop":
+        cure = f"so is every other receiver, and dropping them would leave none; {cure}"
+    elif room.holds(points).any() or len(over) < len(shots) or room.holds(placement(over[-1])).any():
+        cure += f"; {_DROP}"
+    of_shot = "" if alike or len(shots) == 1 else f" of shot {over[0]}"
+    raise _outside(model, "receivers.positions: receiver {}" + of_shot, points, cure)
 
 
-def check_inside(
-    model: Model, sources: np.ndarray, shots: int, spreads: tuple[np.ndarray, ...], relative: bool
-) -> None:
-    if not _inside(model, sources).all():
-        raise _outside(model, "source.positions: source {}", sources)
-    ends = np.array([[spread.min(axis=0), spread.max(axis=0)] for spread in spreads])
-    fine = np.ravel(_inside(model, ends + sources[:shots, None] if relative else ends).all(axis=1))
-    if not fine.all():
-        shot = int(fine.argmin())
-        spread = spreads[shot if len(spreads) > 1 else 0]
-        name = "receivers.positions: receiver {}" + (f" of shot {shot}" if len(fine) > 1 else "")
-        if relative:
-            cure = (
-                "with relative = true every coordinate, depth too, is added to the shot's; shorten or move the spread"
-            )
-            raise _outside(model, name, spread + sources[shot], cure)
-        raise _outside(model, name, spread)
+def _within(placement: Placement, room: Room, over: np.ndarray, shots: np.ndarray) -> Placement:
+    """Without the receivers outside the room, which only the shots `over` have."""
+    kept, spreads = replace(placement, room=room), placement.spreads
+    distinct = over[:1] if len(spreads) == 1 and placement.origins is None else over
+    count = functools.partial(_count, kept, distinct)
+    if len(distinct) > INDEXED_SHOTS:
+        store = (
+            spreads.store
+            if isinstance(spreads.store, np.ndarray)
+            else np.array(spreads.store.subject + spreads.store.state)
+        )
+        facts = (store, spreads.starts, spreads.scale, spreads.shift, room.corners, room.slack, placement.extents)
+        digest = hashlib.sha256(b"".join(np.asarray(fact).tobytes() for fact in facts)).hexdigest()
+        tables = Index(f"receivers kept {digest}", "", count).tables()
+    else:
+        tables = count()
+    counts, extents = placement.counts.copy(), placement.extents.copy()
+    counts[over], extents[over] = tables["counts"], tables["extents"]
+    extents[counts == 0] = shots[counts == 0, None]
+    return replace(kept, counts=counts, extents=extents)
 
 
-def _outside(model: Model, name: str, points: np.ndarray, cure: str | None = None) -> InputError:
-    index = int(_inside(model, points).argmin())
+def _count(placement: Placement, shots: np.ndarray, _output: IO[bytes] | None = None) -> Tables:
+    counts, extents = np.zeros(len(shots), np.int64), placement.extents[shots]
+    for place, points in enumerate(map(placement, shots)):
+        if len(points):
+            counts[place], extents[place] = len(points), (points.min(axis=0), points.max(axis=0))
+    return {"counts": counts, "extents": extents}
+
+
+def _report(given: Placement, kept: Placement) -> None:
+    total, lost = int(given.counts.sum()), given.counts - kept.counts
+    log.info(
+        f"receivers.outside: dropped {lost.sum():,} of {total:,} traces, from {np.count_nonzero(lost):,} of "
+        f"{len(lost):,} shots, because their receivers are outside the model"
+    )
+    if len(empty := np.flatnonzero(kept.counts == 0)):
+        log.warning(
+            f"receivers.outside: {len(empty):,} shot(s), of which shot {empty[0]} is the first, have no receiver "
+            "inside the model and so give no traces; remove them from source.positions to save their time"
+        )
+
+
+def _outside(model: Model, name: str, points: np.ndarray, cure: str) -> InputError:
+    index = int(Room.of(model).holds(points).argmin())
     position = ", ".join(f"{value:.12g}" for value in points[index])
     axes = zip(axis_names(len(model.shape)), *corners(model), strict=True)
     spans = ", ".join(f"{axis} from {low:.12g} to {high:.12g}" for axis, low, high in axes)
-    return InputError(
-        f"{name.format(index)} at ({position}) m is outside the model, which has {spans} m; "
-        f"{cure or _likely_cause(model, points)}"
-    )
-
-
-def _likely_cause(model: Model, points: np.ndarray) -> str:
-    def fits(other: np.ndarray) -> bool:
-        return bool(_inside(model, other).all())
-
-    low, high = corners(model)
-    overshoot = np.max(np.maximum(low - points, points - high) / model.spacing)
-    if 0 < overshoot <= 1 and points[:, -1].min() >= low[-1] and not _like_indices(model, points):
-        return "move it inside: the last cell is at origin + (shape - 1) × spacing"
-    guesses = {
-        'if the positions are kilometres, add units = "km"': fits(points * 1000),
-        'if the positions are cell indices, add units = "cells"': _like_indices(model, points),
-        "z is depth, positive downwards, so negate elevations": fits(np.c_[points[:, :-1], -points[:, -1]]),
-        'the axes may be swapped: points have x first, and a model stored depth first needs axes = "'
-        + axis_names(len(low))[::-1]
-        + '"': fits(points[:, ::-1]),
-        "if model.spacing is in kilometres, give it in metres": max(model.spacing) < 0.2 and fits(points / 1000),
-        "set model.origin to the first cell's position in the same coordinates": overshoot > 3 * max(model.shape)
-        and bool((np.ptp(points, axis=0) <= high - low).all()),
-        'if the positions are feet, add units = "ft"': overshoot > 0.5 * max(model.shape)
-        and fits(points * METRES["ft"]),
-    }
-    return "; ".join([guess for guess, likely in guesses.items() if likely][:2]) or "move it, or enlarge the model"
-
-
-def check_lengths(model: Model, sources: np.ndarray | None, receivers: np.ndarray | None, relative: bool) -> None:
-    """Catch kilometres and cell indices that happen to lie inside the model. None stands for positions known good."""
-    cell, size = min(model.spacing), np.ptp(corners(model), axis=0)
-    for key, points in (("source", sources), ("receivers", receivers)):
-        if points is None:
-            continue
-        offsets = relative and key == "receivers"
-        lateral, span = points[:, :-1], np.ptp(points, axis=0).max()
-        if lateral.any() and (
-            (np.abs(points) * 1000 <= size).all() if offsets else _inside(model, points * 1000).all()
-        ):
-            message = (
-                f"{key}.positions: no coordinate exceeds {np.abs(points).max():g} in a model {size[0]:g} m wide, which "
-                f'looks like kilometres; add units = "km" under [{key}], or units = "m" if that is meant'
-            )
-            if 0 < span < cell or (lateral != np.round(lateral)).any():
-                raise InputError(message)
-            log.warning(message)
-            return
-        gaps = np.abs(np.diff(points, axis=0)).max(axis=1)
-        crowded = len(points) > 5 and 0 < np.median(gaps) <= 0.4 * cell
-        if crowded and not offsets and _like_indices(model, points):
-            raise InputError(
-                f"{key}.positions: whole numbers {np.median(gaps):g} apart, on a grid of {cell:g} m, look like cell "
-                f'indices; add units = "cells" under [{key}], or units = "m" if that is meant'
-            )
-    if sources is not None and receivers is not None and cell >= 2:
-        points = np.concatenate([sources, receivers + sources[0] if relative else receivers])
-        corner = (points - model.origin <= size / 2).all()
-        if corner and _like_indices(model, points) and points.any():
-            log.warning(
-                "all sources and receivers are at whole numbers in one corner of the model, which looks like cell "
-                'indices; add units = "cells" under [source] and [receivers], or units = "m" if metres are meant'
-            )
+    return InputError(f"{name.format(index)} at ({position}) m is outside the model, which has {spans} m; {cure}")

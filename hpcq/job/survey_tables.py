@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, PlainValidator, ValidationInfo
 from pydantic_core import PydanticCustomError
@@ -21,6 +21,11 @@ from hpcq.job.table import (
 Points = tuple[tuple[float, ...], ...]
 _MapPoint = tuple[Number, Number]
 LengthUnits = Literal["m", "km", "ft", "cells"]
+DepthWord = Literal[
+    "sdepth", "selev", "gelev", "sdel", "gdel", "swdep", "gwdep",
+    "-sdepth", "-selev", "-gelev", "-sdel", "-gdel", "-swdep", "-gwdep",
+]  # fmt: skip
+_DEPTH_WORDS = ", ".join(f'"{word}"' for word in get_args(DepthWord)[:7]) + ", with or without a minus sign"
 
 
 class Lattice(Table):
@@ -46,6 +51,11 @@ class PositionFile(Table):
         default=None,
         description="For a 2D model: two map points `[x, y]` in metres. x is the distance from the first towards the "
         "second.",
+    )
+    depth: Annotated[Number | DepthWord, expecting(f"metres, or a header word: {_DEPTH_WORDS}")] | None = Field(
+        default=None,
+        description='The depth of every point in metres, or the trace header word that holds it, such as `"gelev"`. '
+        "Default: what the file gives; in trace headers, `sdepth` − `selev` for sources and −`gelev` for receivers.",
     )
 
 
@@ -94,4 +104,9 @@ class ReceiversTable(Table):
     units: LengthUnits | None = Field(default=None, description=UNITS)
     relative: Flag = Field(
         default=False, description="Positions are offsets from each shot along every axis, as a streamer."
+    )
+    outside: Literal["refuse", "drop"] = Field(
+        default="refuse",
+        description='What to do with receivers outside the model. `"drop"` leaves them out of their shot, as when a '
+        "streamer trails off the edge.",
     )

@@ -6,15 +6,14 @@ so that a rank touches little beyond its own traces.
 
 import math
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from hpcq.errors import InputError
-from hpcq.formats.segy import TraceFile, open_traces
+from hpcq.formats.segy.headers import Headers
+from hpcq.formats.segy.traces import HEADER_BLOCK, TraceFile
 from hpcq.formats.stored import METRES, Axis, Stored, Window, even_step, extent
 
-_BYTES = {"iline": 189, "xline": 193}
 _PROBED = 20_000  # traces; longer than any line of a cube
 
 
@@ -33,24 +32,32 @@ class _Cube:
     traces: TraceFile
     shape: tuple[int, ...]
     lines: _Lines | None
+    delay: float  # of the first trace
 
     def __call__(self, window: Window) -> np.ndarray:
         slow, fast, depth = window if len(window) == 3 else (slice(0, 1), *window)
-        with self.traces.opened() as file:
-            values = np.empty(extent((slow, fast, depth)), file.dtype)
-            for line, plane in enumerate(values, slow.start):
-                run = slice(line * self.shape[-2] + fast.start, line * self.shape[-2] + fast.stop)
-                if plane.shape[1] == self.shape[-1]:
-                    plane[...] = file.trace.raw[run]
-                else:
-                    for row, trace in zip(plane, range(run.start, run.stop), strict=True):
-                        row[...] = file.trace[trace, depth]
-                if lines := self.lines:
-                    wrong = file.attributes(_BYTES[lines.slow])[run] != lines.slow_numbers[line]
-                    wrong |= file.attributes(_BYTES[lines.fast])[run] != lines.fast_numbers[fast]
-                    if wrong.any():
-                        raise _irregular(self.traces, f"trace {run.start + wrong.argmax()} is out of place")
-        return values.reshape(extent(window))
+        line, place = (index.ravel() for index in np.mgrid[slow, fast])
+        rows = line * self.shape[-2] + place
+        if (self.traces.lengths(rows) != self.traces.samples).any():
+            self.traces.take(rows)  # refuses them
+        for first in range(0, len(rows), HEADER_BLOCK):
+            block = slice(first, first + HEADER_BLOCK)
+            self._check(rows[block], line[block], place[block])
+        return self.traces.take(rows, depth).reshape(extent(window))
+
+    def _check(self, rows: np.ndarray, line: np.ndarray, place: np.ndarray) -> None:
+        headers = self.traces.headers(rows)
+        if lines := self.lines:
+            wrong = headers[lines.slow] != lines.slow_numbers.start + lines.slow_numbers.step * line
+            wrong |= headers[lines.fast] != lines.fast_numbers.start + lines.fast_numbers.step * place
+            if wrong.any():
+                raise _irregular(self.traces, f"trace {rows[wrong][0]} is out of place")
+        if (wrong := headers["delrt"] != self.delay).any() and not self.traces.first_release:
+            raise InputError(
+                f"{self.traces.path} is not a regular grid: by bytes 109-110, trace 0 starts at a depth of "
+                f"{self.delay:g} and trace {rows[wrong][0]} at {headers['delrt'][wrong][0]:g}; pad the traces to "
+                "start at one depth, or set those bytes to 0 if they mean something else"
+            )
 
 
 def _irregular(traces: TraceFile, reason: str) -> InputError:
@@ -60,9 +67,8 @@ def _irregular(traces: TraceFile, reason: str) -> InputError:
     )
 
 
-def open_segy_grid(path: Path, su: bool, shape: tuple[int, ...] | None, axes: str | None) -> Stored:
+def open_segy_grid(traces: TraceFile, shape: tuple[int, ...] | None, axes: str | None) -> Stored:
     """`shape` is the model's, if known, and `axes` the job's word on the order."""
-    traces = open_traces(path, su)
     order = axes or "xyz"
     fits = shape is not None and (math.prod(shape[:-1]), shape[-1]) == (traces.count, traces.samples)
     try:
@@ -80,12 +86,13 @@ def open_segy_grid(path: Path, su: bool, shape: tuple[int, ...] | None, axes: st
         lateral, names = (traces.count,), "x"
     stored = (*lateral, traces.samples)
     found = tuple(replace(axis, has_units=traces.feet) for axis in _axes(traces, lateral, names))
-    return Stored(stored, _Cube(traces, stored, lines), found)
+    return Stored(stored, _Cube(traces, stored, lines, float(traces.headers([0])["delrt"][0])), found)
 
 
 def _lines(traces: TraceFile) -> _Lines | None:
     """None for a single line, or without line numbers."""
-    numbers = {name: traces.header(name, slice(0, _PROBED)) for name in _BYTES}
+    probed = traces.headers(slice(0, _PROBED))
+    numbers = {name: probed[name] for name in ("iline", "xline")}
     runs = {name: int(np.argmax(found != found[0])) for name, found in numbers.items()}  # 0: it never changes
     fast, slow = sorted(runs, key=lambda name: runs[name])
     if runs[fast] == 0 or runs[slow] == 1:  # one line, straight or arbitrary
@@ -96,7 +103,7 @@ def _lines(traces: TraceFile) -> _Lines | None:
     if traces.count % length:
         raise _irregular(traces, f"its {traces.count:,} traces are not whole lines of {length:,}")
     ranges = []
-    for found in (traces.header(slow, slice(0, None, length)), numbers[fast][:length]):
+    for found in (traces.headers(slice(0, None, length))[slow], numbers[fast][:length]):
         step = int(found[1] - found[0])
         if not step or (np.diff(found) != step).any():
             raise _irregular(traces, "the numbers do not step evenly")
@@ -106,24 +113,42 @@ def _lines(traces: TraceFile) -> _Lines | None:
 
 def _axes(traces: TraceFile, lateral: tuple[int, ...], names: str) -> tuple[Axis, ...]:
     metres = METRES["ft"] if traces.feet else 1.0
-    # Depth files hold thousandths where time files hold microseconds. A small number may be whole metres instead.
-    interval = traces.microseconds[0] if len(traces.microseconds) == 1 and traces.microseconds[0] >= 100 else 0
-    depth = Axis("z", interval / 1000 * metres or None, reliable=False)
-    edges = [slice(0, None, lateral[-1]), slice(0, lateral[-1])][2 - len(lateral) :]
-    for words in (("cdpx", "cdpy"), ("gx", "gy"), ("sx", "sy"))[traces.su :]:
-        points = [np.array([traces.scaled(word, "scalco", edge) for word in words]) * metres for edge in edges]
-        if all(np.ptp(edge, axis=1).any() for edge in points) and traces.header("counit", slice(0, 1))[0] < 2:
+    edges = [traces.headers(edge) for edge in [slice(0, None, lateral[-1]), slice(0, lateral[-1])][2 - len(lateral) :]]
+    first, depth = edges[0], _depth(traces, edges[0], metres)
+    for words in (("cdpx", "cdpy"), ("gx", "gy"), ("sx", "sy")):
+        points = [np.array([edge[word] for word in words]) * metres for edge in edges]
+        if all(np.ptp(edge, axis=1).any() for edge in points) and first["counit"][0] < 2:
             along = [_along(edge) for edge in points]
+            if words[0] == "cdpx" and traces.layout.revision == 0 and len(lateral) == 1 and not along[0].step:
+                continue  # these bytes are unassigned in revision 0
             if len(lateral) == 1:
                 return Axis("x", along[0].step, along[0].first, reliable=False), depth
             if {axis.name for axis in along} == {"x", "y"}:
                 return (*along, depth)
             return (*(Axis(n, a.step and abs(a.step), None, False) for n, a in zip(names, along, strict=True)), depth)
-    if traces.su and len(lateral) == 1:  # d1 and d2 lie where SEG-Y has cdpx and iline
-        words32 = np.array([traces.header(name, slice(0, 1))[0] for name in ("iline", "cdpx")], np.int32)
-        steps = [float(f"{step:.6g}") if 1e-6 < step < 1e6 else None for step in words32.view(np.float32)]
-        return Axis("x", steps[0], reliable=False), Axis("z", steps[1] or depth.step, reliable=False)
+    if traces.su and len(lateral) == 1:
+        step = _su_length(first, "d2")
+        across = Axis("x", step, step and _su_length(first, "f2"), reliable=False)
+        return across, replace(depth, step=_su_length(first, "d1") or depth.step)
     return (*(Axis(name) for name in names), depth)
+
+
+def _depth(traces: TraceFile, headers: Headers, metres: float) -> Axis:
+    """Depth files hold metres where time files hold milliseconds, and thousandths where they hold microseconds."""
+    # A small interval may be whole metres instead.
+    interval = traces.microseconds[0] if len(traces.microseconds) == 1 and traces.microseconds[0] >= 100 else 0
+    step, first = interval / 1000 * metres or _su_length(headers, "d1"), float(headers["delrt"][0]) * metres
+    if _su_length(headers, "d1") or not headers["d1"][0]:  # else SU's words hold SEG-Y's coordinates
+        first = _su_length(headers, "f1") or first
+    return Axis("z", step, first, reliable=False)
+
+
+def _su_length(headers: Headers, word: str) -> float | None:
+    """One of SU's d1, f1, d2 and f2, unless its bytes hold something else."""
+    value = headers[word][0]
+    if word in ("d1", "d2"):
+        return float(f"{value:.6g}") if 1e-6 < value < 1e6 else None
+    return float(f"{value:.7g}") if 1e-6 < abs(value) < 1e8 else None
 
 
 def _along(points: np.ndarray) -> Axis:
