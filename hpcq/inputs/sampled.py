@@ -63,7 +63,7 @@ def read_wavelets(job: Job, table: WaveletTable, count: int | None, notes: Notes
     if table.file is None:
         return [_recording(job, Series(np.array(table.samples), table.sample_interval), notes)]
     try:
-        found = [read_series(table.file, table.trace, table.sample_interval)]
+        found = [read_series(table.file, table.trace, table.sample_interval, job.scheme == FIRST_SCHEME)]
     except InputError as error:
         found = _several(table.file, table.sample_interval, count) if count != 1 and table.trace is None else []
         if len(found) < 2 or count not in (None, len(found)):
