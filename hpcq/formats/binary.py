@@ -86,9 +86,13 @@ def open_raw(path: Path, dtype_name: str | None, shape: tuple[int, ...] | None, 
             f"{path} holds {size:,} bytes, but shape {by(shape)} of {dtype.name} needs {needed:,}. "
             f"{_fits(size, dtype, shape)}"
         )
-    _check_byte_order(path, dtype, size // dtype.itemsize)
-    stored = tuple(shape[sorted(axes).index(axis)] for axis in axes)
-    return Stored(stored, Block(path, dtype, stored))
+    block = Block(path, dtype, tuple(shape[sorted(axes).index(axis)] for axis in axes))
+    if (swapped := swapped_sample(block)) is not None:
+        raise InputError(
+            f'{path} has the other byte order: as "{dtype.str}" its values are nonsense, and swapped they run from '
+            f'{swapped.min():g} to {swapped.max():g}; add dtype = "{dtype.newbyteorder().str}"'
+        )
+    return Stored(block.shape, block)
 
 
 def _dtype(name: str) -> np.dtype:
@@ -136,23 +140,21 @@ def _divisors(count: int) -> list[int]:
     return small + [count // a for a in small]
 
 
-def _check_byte_order(path: Path, dtype: np.dtype, count: int) -> None:
-    """Swapped bytes scatter the exponents of floats over their whole range."""
+def swapped_sample(block: Block) -> np.ndarray | None:
+    """Some values in the other byte order, if only that makes sense: the wrong one scatters the exponents of floats."""
+    dtype, count = block.dtype, math.prod(block.shape)
     if dtype.kind != "f":
-        return
-    starts = {0, count // 2, max(0, count - 1024)}
-    sample = np.concatenate(
-        [np.fromfile(path, dtype, min(1024, count - start), offset=start * dtype.itemsize) for start in starts]
-    ).astype(dtype)
+        return None
+    parts = [
+        np.fromfile(block.path, dtype, min(1024, count - start), offset=block.offset + start * dtype.itemsize)
+        for start in {0, count // 2, max(0, count - 1024)}
+    ]
+    sample = np.concatenate(parts).astype(dtype)
+    swapped = sample.view(dtype.newbyteorder())
 
     def absurd(values: np.ndarray) -> float:
         with np.errstate(invalid="ignore"):
             size = np.abs(values.astype(float))
             return float(np.mean(~((size == 0) | (size == np.inf) | ((size > 1e-12) & (size < 1e13)))))
 
-    other = dtype.newbyteorder()
-    if absurd(sample) > 0.1 and absurd(swapped := sample.view(other)) == 0:
-        raise InputError(
-            f'{path} has the other byte order: as "{dtype.str}" its values are nonsense, and swapped they run from '
-            f'{swapped.min():g} to {swapped.max():g}; add dtype = "{other.str}"'
-        )
+    return swapped if absurd(sample) > 0.1 and absurd(swapped) == 0 else None

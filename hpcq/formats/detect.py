@@ -1,5 +1,6 @@
 """Which format a file has, and the reader of a model field for each."""
 
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -7,11 +8,12 @@ from hpcq.errors import InputError
 from hpcq.formats.binary import open_npy, open_raw
 from hpcq.formats.files import first_bytes
 from hpcq.formats.matlab import open_mat
-from hpcq.formats.rsf import data_file, open_rsf
+from hpcq.formats.rsf import END_OF_HEADER, data_file, open_rsf
 from hpcq.formats.segy.file_header import starts_like_segy
 from hpcq.formats.segy.grid import open_segy_grid
 from hpcq.formats.segy.traces import open_traces
 from hpcq.formats.stored import Stored
+from hpcq.formats.text import OFFICE_SIGNATURES, is_binary
 from hpcq.formats.text_grid import open_text
 
 _EXTENSIONS = {
@@ -24,24 +26,43 @@ _EXTENSIONS = {
     "rsf": ".rsf",
     "text": ".txt .csv .tsv .asc .xyz",
 }
-_SIGNATURES = {b"\x93NUMPY": "npy", b"\x89HDF\r\n": "hdf5", b"MATLAB ": "mat"}
+_HDF5 = b"\x89HDF\r\n"
+_SIGNATURES = {b"\x93NUMPY": "npy", _HDF5: "hdf5", b"MATLAB 5": "mat", b"MATLAB 7": "mat"}
 _TEXT = bytes(range(32, 127)) + b"\t\r\n"
 
 
 def file_format(path: Path) -> str:
-    """By the extension, then by the first bytes; "raw" if neither tells."""
+    """By the extension, unless the first bytes show it to be wrong or it is unknown; "raw" if neither tells."""
     suffix, head = path.suffix.lower(), first_bytes(path, 4096)
     if suffix in (".pkl", ".pickle", ".pt", ".pth", ".joblib"):
         raise InputError(f"{path} is a pickle, which is never loaded because it can run code; use numpy.save")
     if suffix in (".gz", ".bz2", ".xz", ".zip", ".zst"):
         raise InputError(f"{path} is compressed; unpack it first")
-    named = [name for name, suffixes in _EXTENSIONS.items() if suffix in suffixes.split()]
-    named += [name for signature, name in _SIGNATURES.items() if head.startswith(signature)]
-    if not named and starts_like_segy(head):
+    named = next((name for name, suffixes in _EXTENSIONS.items() if suffix in suffixes.split()), None)
+    signed = next((name for signature, name in _SIGNATURES.items() if head.startswith(signature)), None)
+    if named in ("hdf5", "netcdf", "mat") and signed != "npy":
+        return named
+    if named == "text" and (
+        head.startswith(OFFICE_SIGNATURES) or not (signed or is_binary(head) or starts_like_segy(head))
+    ):
+        return named
+    if signed or named not in (None, "text"):
+        return signed or str(named)
+    if starts_like_segy(head):
         return "segy"
-    if not named and b"\n" in head and not head.removeprefix(b"\xef\xbb\xbf").translate(None, _TEXT):
-        return "rsf" if b"n1=" in head else "text"
-    return (*named, "raw")[0]
+    if _has_user_block(path):
+        return "hdf5"
+    header = head.partition(END_OF_HEADER)[0]
+    if re.search(rb"(?<!\S)n1=", header) and not is_binary(header):
+        return "rsf"
+    return "text" if b"\n" in head and not head.removeprefix(b"\xef\xbb\xbf").translate(None, _TEXT) else "raw"
+
+
+def _has_user_block(path: Path) -> bool:
+    """HDF5 lets a file start with 512, 1024, 2048, ... bytes of anything, where Julia and others put a note."""
+    with path.open("rb", buffering=0) as file:
+        places = (2**power for power in range(9, path.stat().st_size.bit_length()))
+        return any(file.seek(place) and file.read(len(_HDF5)) == _HDF5 for place in places)
 
 
 def data_files(path: Path, form: str | None, field: str, dataset: str | None) -> list[Path]:
@@ -74,7 +95,7 @@ def open_stored(
     """
     if dtype and form != "raw":
         raise InputError(f'{path} is {form}, which says its own type; remove dtype, or add format = "raw"')
-    if dataset and form not in ("hdf5", "netcdf", "mat"):
+    if dataset and form not in ("hdf5", "netcdf", "mat", "text"):
         raise InputError(f"{path} is {form}, which holds one array; remove dataset")
     if axes and shape and len(axes) != len(shape):
         raise InputError(f'axes = "{axes}" is for a {len(axes)}D model, and this one is {len(shape)}D')
@@ -87,9 +108,10 @@ def open_stored(
         case "segy" | "su":
             return open_segy_grid(open_traces(path, form == "su", first_release=first_release), shape, axes)
         case "rsf":
-            return open_rsf(path)
+            return open_rsf(path, first_release)
         case "text":
-            return open_text(path, shape and tuple(shape[sorted(order).index(axis)] for axis in order))
+            stored_shape = shape and tuple(shape[sorted(order).index(axis)] for axis in order)
+            return open_text(path, stored_shape, field, dataset, first_release)
         case "mat" if first_bytes(path, 516)[512:] != b"\x89HDF" and first_bytes(path, 4) != b"\x89HDF":
             return open_mat(path, dataset, field)
     from hpcq.formats.hdf5_grid import open_hdf5

@@ -14,6 +14,7 @@ from hpcq.formats.stored import METRES
 from hpcq.progress import Progress
 
 log = logging.getLogger("hpcq")
+MAX_POINTS = 20_000_000  # in an array that is held whole
 Line = tuple[tuple[float, float], tuple[float, float]]  # two map points on a 2D section
 Depth = float | str | None  # metres; a header word, perhaps after a minus sign; or what the file's format defines
 

@@ -19,7 +19,7 @@ from hpcq.errors import InputError
 from hpcq.formats.binary import Block
 from hpcq.formats.files import choose_array, file_size, first_bytes
 from hpcq.formats.spool import open_spooled
-from hpcq.formats.stored import Axis, Stored
+from hpcq.formats.stored import Stored
 
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
@@ -89,7 +89,7 @@ def _matrix(path: Path, head: bytes, order: str) -> tuple[str, Block] | None:
     return parts[1].decode(errors="replace"), Block(path, dtype, shape, start, fortran=True)
 
 
-def _inflate(path: Path, variable: _Variable, output: IO[bytes]) -> tuple[Block, tuple[Axis, ...]]:
+def _inflate(path: Path, variable: _Variable, output: IO[bytes]) -> Stored:
     block, stream = variable.block, zlib.decompressobj()
     needed = block.offset + math.prod(block.shape) * block.dtype.itemsize
     with path.open("rb") as file:
@@ -101,4 +101,4 @@ def _inflate(path: Path, variable: _Variable, output: IO[bytes]) -> tuple[Block,
             raise _damaged(path) from None
     if not stream.eof or output.tell() < needed:
         raise _damaged(path)
-    return block, ()
+    return Stored(block.shape, block)

@@ -9,11 +9,10 @@ import numpy as np
 from hpcq.errors import InputError
 from hpcq.formats.binary import open_npy
 from hpcq.formats.columns import Columns, read_columns
-from hpcq.formats.geometry import Depth, Geometry, Reading, along_line, check_section, trace_blocks
+from hpcq.formats.geometry import MAX_POINTS, Depth, Geometry, Reading, along_line, check_section, trace_blocks
 from hpcq.formats.segy import open_traces
 from hpcq.formats.stored import METRES, by, whole
 
-MAX_POINTS = 20_000_000
 _PREFIXES = {"source": ("s", "src", "source", "shot", "sou"), "receiver": ("g", "r", "rec", "rcv", "receiver", "group")}
 _AXES = {"x": ("x", "easting"), "y": ("y", "northing"), "z": ("z", "depth", "elevation", "elev")}
 _SHOT = [word + end for word in ("shot", "source") for end in ("", "id", "no", "number", "index")] + ["fldr", "ffid"]

@@ -8,7 +8,7 @@ import functools
 import tempfile
 import weakref
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,15 +17,14 @@ import numpy as np
 from hpcq.errors import HpcqError
 from hpcq.formats.binary import Block
 from hpcq.formats.files import file_size
-from hpcq.formats.stored import Axis, Stored, Window
+from hpcq.formats.stored import Stored, Window
 
-Decoder = Callable[[Path, Any, IO[bytes]], tuple[Block, tuple[Axis, ...]]]  # writes the values, and says where they lie
+Decoder = Callable[[Path, Any, IO[bytes]], Stored]  # writes the values, and returns them as a Block of what it wrote
 
 
 def open_spooled(decode: Decoder, path: Path, option: Hashable) -> Stored:
     reader = _Reader(decode, path, option)
-    spool = reader.spool()
-    return Stored(spool.block.shape, reader, spool.axes)
+    return replace(reader.spool().stored, read=reader)
 
 
 class _Spool:
@@ -33,7 +32,7 @@ class _Spool:
         try:
             self.file = tempfile.TemporaryFile()  # noqa: SIM115
             weakref.finalize(self, self.file.close)
-            self.block, self.axes = reader.decode(reader.path, reader.option, self.file)
+            self.stored = reader.decode(reader.path, reader.option, self.file)
             self.file.flush()
         except OSError as error:
             raise HpcqError(f"cannot decode {reader.path} to a temporary file ({error}); set TMPDIR") from None
@@ -53,4 +52,5 @@ class _Reader:
 
     def __call__(self, window: Window) -> np.ndarray:
         spool = self.spool()
-        return spool.block.read(spool.file, window)
+        assert isinstance(spool.stored.read, Block)
+        return spool.stored.read.read(spool.file, window)

@@ -53,6 +53,8 @@ class Stored:
     read: Callable[[Window], np.ndarray]  # pickles, and keeps no file open
     axes: tuple[Axis, ...] = ()  # one for each stored axis, or none
     units: str | None = None
+    customary_order: str | None = None  # of the axes, if their names do not settle it; x first otherwise
+    doubt: str | None = None  # why that order may well be wrong
 
 
 @dataclass(frozen=True, eq=False)

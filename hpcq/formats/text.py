@@ -9,6 +9,8 @@ from hpcq.errors import InputError
 from hpcq.formats.files import file_size
 
 log = logging.getLogger("hpcq")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+OFFICE_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,15 +25,15 @@ def read_text(path: Path, limit: int, kind: str) -> str:
     if size > limit:
         raise InputError(f"{path} holds {size / 2**20:,.1f} MiB, and the limit for {kind} is {limit // 2**20} MiB")
     data = path.read_bytes()
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if data.startswith(OFFICE_SIGNATURES):
         raise InputError(f"{path} is a spreadsheet or an archive, not {kind}; save it as plain text or CSV")
     try:
         text = data.decode(_encoding(data), errors="surrogateescape")
     except UnicodeDecodeError:
         raise InputError(f"{path} is truncated in the middle of a character; copy it again") from None
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if re.search(r"[\x00-\x08\x0e-\x1f]", text):
-        raise InputError(f"{path} holds control characters or binary data, and {kind} is plain text; check the path")
+    if _CONTROL.search(text):
+        raise InputError(f"{path} holds control characters or binary data, but {kind} is plain text; save it as text")
     # A legacy code page. Numbers and keys are ASCII in them all, but a path may come out wrong.
     text, guesses = re.subn(r"[\udc80-\udcff]+", _as_windows_1252, text)
     if guesses:
@@ -39,6 +41,13 @@ def read_text(path: Path, limit: int, kind: str) -> str:
     if not text.strip():
         raise InputError(f"{path} is empty apart from blank lines")
     return text.replace("\xa0", " ").replace("\u200b", "")
+
+
+def is_binary(head: bytes) -> bool:
+    """Whether a file that starts so holds numbers as bytes, rather than text in any encoding, even if damaged."""
+    text = head.decode(_encoding(head), errors="replace")
+    odd = len(re.findall(r"[^ -~\t\r\n]", text))
+    return odd > 0.2 * len(text) and bool(_CONTROL.search(text) or not re.search(r"[\r\n]", text))
 
 
 def _as_windows_1252(stray: re.Match[str]) -> str:

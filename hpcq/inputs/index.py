@@ -24,6 +24,7 @@ import numpy as np
 
 import hpcq
 from hpcq.disk.skeleton import replacing
+from hpcq.disk.storage import StorageError
 from hpcq.errors import HpcqError, InputError
 
 log = logging.getLogger("hpcq")
@@ -51,7 +52,7 @@ class Index:
         opened, data = _opened(self), b""
         while len(data) < stop - start:
             if not (more := os.pread(opened.file.fileno(), stop - start - len(data), start + len(data))):
-                raise InputError("a file of positions changed during the run; put it back, or start afresh")
+                raise InputError("an input file changed during the run; put it back, or start afresh")
             data += more
         return data
 
@@ -68,15 +69,13 @@ class _Opened:
     def __init__(self, index: Index) -> None:
         try:
             self.file = _in_cache(index)
-        except (OSError, HpcqError) as error:
-            if isinstance(error, InputError) and not str(error).startswith("cannot write"):
-                raise
-            log.warning(f"cannot keep an index of the positions ({error}); set HPCQ_CACHE_DIR to a shared folder")
+        except (OSError, StorageError) as error:
+            log.warning(f"cannot keep the index of an input ({error}); set HPCQ_CACHE_DIR to a folder with room")
             try:
                 self.file = tempfile.TemporaryFile()  # noqa: SIM115
                 _write(index, self.file)
             except OSError as failure:
-                raise HpcqError(f"cannot index the positions in a temporary file ({failure}); set TMPDIR") from None
+                raise HpcqError(f"cannot index an input in a temporary file ({failure}); set TMPDIR") from None
         weakref.finalize(self, self.file.close)
 
 
@@ -87,7 +86,7 @@ def _in_cache(index: Index) -> IO[bytes]:
     from hpcq.compiler.cache import cache_folder
 
     subject, state = (_digest(text) for text in (index.subject, f"{FORMAT_VERSION} {hpcq.__version__} {index.state}"))
-    path = cache_folder() / "positions" / f"{subject}-{state}.index"
+    path = cache_folder() / "indexes" / f"{subject}-{state}.index"
     with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile), path.open("rb") as file:
         if _tables(file)["format_version"] == FORMAT_VERSION:
             return os.fdopen(os.dup(file.fileno()), "rb")

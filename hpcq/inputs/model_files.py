@@ -27,7 +27,8 @@ def per_axis(key: str, value: float | tuple[float, ...], ndim: int) -> tuple[flo
     return value if isinstance(value, tuple) else (value,) * ndim
 
 
-def open_arrays(table: ModelTable) -> tuple[Grid, dict[str, Oriented]]:
+def open_arrays(table: ModelTable, first_release: bool = False) -> tuple[Grid, dict[str, Oriented]]:
+    """With `first_release`, files mean what they meant to that release, so that a result which it began can finish."""
     fields = {name: spec for name, spec in table.given().items() if spec.file or isinstance(spec.value, np.ndarray)}
     forms = {}
     for name, spec in fields.items():
@@ -37,7 +38,7 @@ def open_arrays(table: ModelTable) -> tuple[Grid, dict[str, Oriented]]:
     # Files that know their shape go first, and lend it to those that do not.
     for name in sorted(fields, key=lambda name: {"raw": 2, "text": 1, "segy": 1, "su": 1}.get(forms[name], 0)):
         with about(f"model.{name}"):
-            arrays[name] = array = _open(name, fields[name], forms[name], shape)
+            arrays[name] = array = _open(name, fields[name], forms[name], shape, first_release)
             if shape is None:
                 shape, authority = array.shape, f"model.{name}"
             elif array.shape != shape:
@@ -46,7 +47,7 @@ def open_arrays(table: ModelTable) -> tuple[Grid, dict[str, Oriented]]:
         raise InputError("model.shape is missing, and no file gives it; add shape = [nx, nz] or [nx, ny, nz]")
     check_shape(shape, authority)
     spacing = _spacing(table, arrays, len(shape))
-    return Grid(shape, spacing, _origin(table, arrays, spacing)), arrays
+    return Grid(shape, spacing, _origin(table, arrays, spacing, first_release)), arrays
 
 
 def check_shape(shape: tuple[int, ...], key: str) -> None:
@@ -57,11 +58,20 @@ def check_shape(shape: tuple[int, ...], key: str) -> None:
         )
 
 
-def _open(name: str, spec: FieldTable, form: str, shape: tuple[int, ...] | None) -> Oriented:
+def _open(name: str, spec: FieldTable, form: str, shape: tuple[int, ...] | None, first_release: bool) -> Oriented:
     if spec.file:
         stored = open_stored(
-            spec.file, form, field=name, dataset=spec.dataset, dtype=spec.dtype, axes=spec.axes, shape=shape
+            spec.file,
+            form,
+            field=name,
+            dataset=spec.dataset,
+            dtype=spec.dtype,
+            axes=spec.axes,
+            shape=shape,
+            first_release=first_release,
         )
+        if stored.doubt and not spec.axes:
+            log.warning(f"model.{name}: {stored.doubt}")
         stored = replace(stored, axes=tuple(_in_metres(axis, spec.header_units) for axis in stored.axes))
     else:
         values = np.asarray(spec.value)
@@ -70,7 +80,8 @@ def _open(name: str, spec: FieldTable, form: str, shape: tuple[int, ...] | None)
     if ndim not in (2, 3) or (spec.axes and len(spec.axes) != ndim):
         wanted = f'axes = "{spec.axes}"' if spec.axes else "a model, which is (x, z) or (x, y, z)"
         raise InputError(f"{spec.file or 'the array'} has shape {by(stored.shape)}, which does not suit {wanted}")
-    order = tuple((spec.axes or stated_order(stored) or axis_names(ndim)).index(axis) for axis in axis_names(ndim))
+    names = spec.axes or stated_order(stored) or stored.customary_order or axis_names(ndim)
+    order = tuple(names.index(axis) for axis in axis_names(ndim))
     backwards = tuple(index for index, axis in enumerate(order) if stored.axes and (stored.axes[axis].step or 0) < 0)
     return Oriented(stored, order, backwards)
 
@@ -145,7 +156,9 @@ def _has_trace_file(arrays: dict[str, Oriented], label: str) -> bool:
     return label == "z" and any(not axis.reliable for array in arrays.values() for axis in array.stored.axes)
 
 
-def _origin(table: ModelTable, arrays: dict[str, Oriented], spacing: tuple[float, ...]) -> tuple[float, ...]:
+def _origin(
+    table: ModelTable, arrays: dict[str, Oriented], spacing: tuple[float, ...], first_release: bool
+) -> tuple[float, ...]:
     if table.origin:
         return per_axis("model.origin", table.origin, len(spacing))
     origin = []
@@ -156,6 +169,8 @@ def _origin(table: ModelTable, arrays: dict[str, Oriented], spacing: tuple[float
             if axis.first is not None and (axis.step != 1 or step == 1)  # not coordinates that only count cells
         ]
         origin.append(stated[0][1] if stated and stated[0][2].reliable else 0.0)
+        if label == "z" and stated and not stated[0][2].reliable and not first_release:
+            origin[-1] = _first_depth(*stated[0], step)
         for name, first, axis in stated:
             message = f"model.{name}: its header starts {label} at {first:.12g} m"
             if axis.reliable and first and math.isclose(1000 * (axis.step or 0), step, rel_tol=1e-4):
@@ -165,3 +180,14 @@ def _origin(table: ModelTable, arrays: dict[str, Oriented], spacing: tuple[float
                     raise InputError(f"{message}, but model.{stated[0][0]} at {origin[-1]:.12g} m; give model.origin")
                 log.warning(f"{message}, and the model at {origin[-1]:.12g} m; give model.origin to choose")
     return tuple(origin)
+
+
+def _first_depth(name: str, first: float, axis: Axis, step: float) -> float:
+    """From trace headers, unless their interval shows that they do not describe this model's depths."""
+    if not first or not math.isclose(axis.step or step, step, rel_tol=1e-3):
+        return 0.0
+    log.warning(
+        f"model.{name}: its trace headers put the first sample at a depth of {first:.12g} m, so the model starts "
+        "there; give model.origin to confirm that, or to put it elsewhere"
+    )
+    return first

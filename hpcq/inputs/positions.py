@@ -9,8 +9,7 @@ import numpy as np
 from hpcq.errors import InputError
 from hpcq.formats.detect import file_format
 from hpcq.formats.files import about
-from hpcq.formats.geometry import Geometry, Reading
-from hpcq.formats.position_files import MAX_POINTS
+from hpcq.formats.geometry import MAX_POINTS, Geometry, Reading
 from hpcq.formats.stored import METRES
 from hpcq.inputs.model import Model
 from hpcq.inputs.spreads import Gathers, Spreads, gather, gather_file

@@ -219,6 +219,7 @@ def test_headers_that_claim_too_much_are_refused(tmp_path):
         file.create_dataset("vp", (10**5, 10**5), "f4", chunks=True, fillvalue=2000)
     assert "never written" in refusal(model_of, vp=tmp_path / "v.h5")
     with (tmp_path / "v.txt").open("wb") as file:
+        file.write(b"2000 2000\n" * 500)
         file.truncate(2**31)
     assert "limit for a text grid is 64 MiB" in refusal(model_of, vp=tmp_path / "v.txt")
     assert "too large" in refusal(model_of, shape=[10**5] * 3)

@@ -165,7 +165,7 @@ def test_an_index_that_is_stale_damaged_gone_or_unwritable_changes_nothing(tmp_p
     job, wanted = rolling(tmp_path / "g.sgy", 9, shift=1)
     survey = survey_of(**job)
     assert spreads_of(survey) == wanted
-    (kept,) = (tmp_path / "cache" / "positions").iterdir()
+    (kept,) = (tmp_path / "cache" / "indexes").iterdir()
     for damage in (lambda: os.truncate(kept, 2000), lambda: os.truncate(kept, 0), kept.unlink):
         damage()
         indexed()
@@ -186,7 +186,7 @@ def test_an_index_repeats_its_warnings_and_keeps_no_refusal(tmp_path, indexed, c
     rolling(tmp_path / "g.sgy", 9, gy=np.arange(108))
     for _ in range(2):
         assert "y varies" in refusal(survey_of, **job)
-    assert not list((tmp_path / "cache" / "positions").iterdir())
+    assert not list((tmp_path / "cache" / "indexes").iterdir())
 
 
 def test_tables_and_dropped_receivers_are_indexed_too(tmp_path, indexed, monkeypatch):
