@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,18 +25,27 @@ class Medium:
     c55: Complex
     c66: Complex
 
-    @property
+    @cached_property
     def fluid(self) -> bool:
         return not self.c55.any()
 
-    @property
+    @cached_property
     def plate_modulus(self) -> Complex:
         """σₓₓ/εₓₓ where σ_zz = 0. It is 0 in a fluid, unless δ differs from ε."""
         modulus = self.c11 - self.c13**2 / self.c33
         return np.where(np.abs(modulus) < 1e-12 * np.abs(self.c11), 0, modulus)
 
+    @property
+    def anelliptic_fluid(self) -> bool:
+        return self.fluid and bool(self.plate_modulus.any())
+
     def at(self, frequencies: np.ndarray) -> "Medium":
         return Medium(self.density, *(c[frequencies] for c in (self.c11, self.c13, self.c33, self.c55, self.c66)))
+
+    def lossless(self) -> "Medium":
+        """With real stiffnesses of about the same size."""
+        c11, c33, c55, c66 = (np.abs(c) + 0j for c in (self.c11, self.c33, self.c55, self.c66))
+        return Medium(self.density, c11, (self.c13 / self.c33).real * c33, c33, c55, c66)
 
     @classmethod
     def of(cls, values: dict[str, float], relative: Callable[[float], Complex]) -> "Medium":

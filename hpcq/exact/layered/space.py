@@ -11,6 +11,7 @@ import numpy as np
 from hpcq.attenuation.calibration import Values
 from hpcq.attenuation.rheology import Complex
 from hpcq.exact.layered import wavenumbers
+from hpcq.exact.layered.poles import last_poles
 from hpcq.exact.layered.radiation import Harmonics, Radiation
 from hpcq.exact.layers import Layers
 from hpcq.exact.mechanism import Mechanism
@@ -52,7 +53,7 @@ class LayeredSpace:
         ]
         period, nearest = distances.max() + self._travel, np.maximum(distances, np.abs(depths - depth)).min()
         fields: dict[str, Complex] = defaultdict(lambda: np.zeros((len(receivers), self.omega.size), complex))
-        for last_pole, columns in self._groups():
+        for last_pole, columns in self._groups(self.layers.holding(depth, water=mechanism.explosion), depth):
             bands = wavenumbers.bands(mechanism.ndim, period, last_pole, nearest)
             for level, sums in zip(levels, self._sums(mechanism, depth, levels, bands, columns), strict=True):
                 for (name, order), values in sums.items():
@@ -74,10 +75,9 @@ class LayeredSpace:
         slowness = min(np.sqrt(m.density / c).real.min() for m in self.media for c in (m.c11, m.c33))
         return MARGIN * self.duration / slowness
 
-    def _groups(self) -> Iterator[tuple[float, np.ndarray]]:
+    def _groups(self, host: int, depth: float) -> Iterator[tuple[float, np.ndarray]]:
         """Indices of frequencies, with a wavenumber that is beyond every pole at each of them."""
-        slowness = np.max([np.sqrt(m.density / np.abs(m.c11 if m.fluid else m.c55)) for m in self.media], axis=0)
-        poles = np.abs(self.omega) * slowness / 0.6
+        poles = last_poles(self.media, self.layers.edges, host, depth, self.omega)
         poles = np.maximum(poles, 2 * wavenumbers.CONFINED / self._travel)  # or a window would blur the copies in
         steps = np.floor(np.log(poles.max() / poles) / math.log(GROUP_RATIO))
         for step in np.unique(steps):

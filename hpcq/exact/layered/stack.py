@@ -5,13 +5,13 @@ inwards. Only decaying exponentials appear, so layers may be of any thickness. T
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hpcq.attenuation.rheology import Complex
-from hpcq.exact.layered.waves import Waves, inverse, mirrored, product
+from hpcq.exact.layered.waves import Waves, determinant, inverse, mirrored, product
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,14 @@ class Side:
     @property
     def impedance(self) -> Complex:
         return self._layers[0].impedance
+
+    def determinants(self) -> Iterator[Complex]:
+        """Each is zero or infinite at the modes of a layer and those beyond it, with its top absent or held still."""
+        for layer, below in zip(self._layers, self._layers[1:], strict=False):
+            assert layer.entering is not None
+            up = mirrored(layer.waves.impedance)
+            yield determinant(up + _as_felt(below.impedance, len(up)))
+            yield determinant(layer.entering)
 
     def drive(self, motion: Complex) -> None:
         """Sets y at the source's depth, with a column for each source."""
