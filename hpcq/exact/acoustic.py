@@ -27,7 +27,7 @@ class AcousticSpace:
         pressure = self._green(receivers - source)
         if self.surface is not None:
             pressure -= self._green(receivers - [*source[:-1], 2 * self.surface - source[-1]])
-        return {"pressure": pressure}
+        return {"pressure": mechanism.entries[0] * pressure}
 
     def _green(self, offsets: Values) -> Complex:
         distance = np.linalg.norm(offsets, axis=1, keepdims=True)

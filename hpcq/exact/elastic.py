@@ -45,7 +45,7 @@ class ElasticSpace:
         if self.vs.any():
             s, shear_k2 = _radial(offsets, self.omega / self.vs), (self.omega / self.vs) ** 2
         both = s - p
-        if mechanism.direction:
+        if mechanism.kind == "force":
             force = mechanism.force[:, None, None]
             along = (force * x).sum(axis=0)
             motion = force * (shear_k2 * s[0] + both[1]) + x * along * both[2]

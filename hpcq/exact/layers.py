@@ -12,20 +12,20 @@ from hpcq.errors import InputError
 from hpcq.job.model_table import SHEAR_Q_FIELDS, FieldTable
 from hpcq.plan.plan import Plan
 
-ON_INTERFACE = 1e-6  # of a cell
+SAME_PLACE = 1e-6  # of a cell
 
 
 @dataclass(frozen=True)
 class Layers:
     edges: tuple[float, ...]  # layer i lies between edges i and i + 1; the first edge is a free surface if finite
     values: tuple[dict[str, float], ...]  # each layer's model fields, in SI units and with Q as 1/Q
-    tolerance: float  # metres within which a point is on an edge
+    tolerance: float  # metres within which a point is on an edge, or on another point
 
     @classmethod
     def of(cls, plan: Plan) -> "Layers":
         """As in a run, the layers at the model's top and bottom go on for ever, and any beyond them do not count."""
         model = plan.model.original or plan.model
-        top, tolerance = model.origin[-1], ON_INTERFACE * model.spacing[-1]
+        top, tolerance = model.origin[-1], SAME_PLACE * min(model.spacing)
         bottom = top + model.spacing[-1] * (model.shape[-1] - 1)
         steps = {name: _steps(plan, name, table) for name, table in plan.job.model.given().items()}
         depths = {depth for field in steps.values() for depth, _ in field if top < depth <= bottom + tolerance}
@@ -36,11 +36,12 @@ class Layers:
                 values.append(below)
         return cls((*edges, math.inf), tuple(values), tolerance)
 
-    def snapped(self, depths: Values) -> Values:
+    def snapped(self, points: Values) -> Values:
         """With those that miss an edge only by rounding put on it."""
+        points = points.copy()
         for edge in self.edges:
-            depths = np.where(np.abs(depths - edge) <= self.tolerance, edge, depths)
-        return depths
+            points[np.abs(points[:, -1] - edge) <= self.tolerance, -1] = edge
+        return points
 
     def holding(self, depth: float, water: bool) -> int:
         """The layer at this depth. An interface belongs to the layer below, but with `water` a sea floor to the sea."""

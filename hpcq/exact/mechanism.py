@@ -9,27 +9,26 @@ from hpcq.attenuation.rheology import Complex
 from hpcq.equations.elastic.equation import moment_pairs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Mechanism:
-    """A force, a moment tensor, or with neither a pressure source. The entries are as the job gives them."""
-
     ndim: int
-    direction: tuple[float, ...] | None = None
-    entries: tuple[float, ...] | None = None
+    kind: str  # `source.type`
+    entries: Values  # of the direction or of the moment, as in a job; one for a pressure source
 
     @property
     def explosion(self) -> bool:
-        return self.direction is None and self.entries is None
+        return self.kind == "pressure"
 
     @property
     def force(self) -> Values:
-        return np.array(self.direction or [0.0] * self.ndim)
+        return self.entries if self.kind == "force" else np.zeros(self.ndim)
 
     @property
     def moment(self) -> Values:
-        moment = np.eye(self.ndim) * self.explosion
-        for (a, b), value in zip(moment_pairs(self.ndim), self.entries or (), strict=False):
-            moment[a, b] = moment[b, a] = value
+        moment = np.eye(self.ndim) * (self.entries[0] if self.explosion else 0)
+        if self.kind == "moment":
+            for (a, b), value in zip(moment_pairs(self.ndim), self.entries, strict=True):
+                moment[a, b] = moment[b, a] = value
         return moment
 
     def strength(self, omega: Complex) -> Complex:

@@ -11,17 +11,18 @@ which is the damped line above the cut plus a loop round it.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.fft import fft, next_fast_len
 
 from hpcq.attenuation.calibration import Values
 from hpcq.attenuation.rheology import Complex
+from hpcq.inputs.waveforms import Step, Wavelet
+from hpcq.plan.plan import Plan
 
-if TYPE_CHECKING:
-    from hpcq.inputs.wavelet import Wavelet
+BLOCK_VALUES = 2**20  # complex values that are worked on at once
 
 
 @dataclass(frozen=True)
@@ -33,41 +34,66 @@ class Effort:
 
 
 THOROUGH = Effort(4, 1e-8, 1e-9, 8.0)
-THRIFTY = Effort(3, 1e-6, 1e-7, 3.0)  # for a transfer function that takes long to compute
+THRIFTY = Effort(3, 1e-7, 1e-7, 3.0)  # for a transfer function that takes long to compute
 
 
 @dataclass(frozen=True)
 class Synthesis:
     omega: Complex  # evenly spaced along the damped line, and then round the loop
-    source: Complex  # F(ω) along the line, with the quadrature's weights
+    weights: Values  # of the quadrature along the line
     loop: Complex  # (frequency, time): the same round the loop, times e^{−iωt}
     growth: Values  # e^{σt} at the samples
     period: int  # in samples
 
     @classmethod
-    def of(cls, wavelet: "Wavelet", sample_interval: float, samples: int, branch: float, effort: Effort) -> "Synthesis":
+    def of(cls, plan: Plan, branch: float, effort: Effort) -> "Synthesis":
         """G may have a cut from ω = 0 to i·`branch`."""
-        time = sample_interval * np.arange(samples)
-        period = next_fast_len(effort.periods * max(samples, math.ceil(wavelet.end / sample_interval)))
-        step = 1 / (period * sample_interval)
+        interval, samples, wavelets = plan.job.time.sample_interval, plan.clock.samples, _earliest(plan)
+        time = interval * np.arange(samples)
+        period = next_fast_len(effort.periods * max(samples, math.ceil(plan.wavelet.end / interval)))
+        step = 1 / (period * interval)
         damping = branch - math.log(effort.wrapped) * step
         # A wavelet that starts with a jump has no last frequency. A taper keeps the cut from ringing.
-        share = np.linspace(0, 1, math.ceil(effort.widest * wavelet.band(1e-3)[1] / step) + 1)
-        line = 2 * math.pi * step * np.arange(share.size) + 1j * damping
-        source = 2 * step * wavelet.spectrum(line) * np.sin(math.pi * np.maximum(share, 0.5)) ** 2
-        count = 1 + np.flatnonzero(np.abs(source) >= effort.negligible * np.abs(source).max())[-1]
-        source[0] /= 2
-        around, weights = _loop(branch) if branch > effort.negligible * step else np.empty((2, 0), complex)
-        loop = (weights * wavelet.spectrum(around))[:, None] * np.exp(-1j * np.outer(around, time))
-        return cls(np.concatenate([line[:count], around]), source[:count], loop, np.exp(damping * time), period)
+        share = np.linspace(0, 1, math.ceil(effort.widest * plan.wavelet.band(1e-3)[1] / step) + 1)
+        line = 2 * math.pi * step * np.arange(share.size)
+        weights = 2 * step * np.sin(math.pi * np.maximum(share, 0.5)) ** 2
+        sizes = np.max([_sizes(wavelet, line) for wavelet in wavelets], axis=0)
+        count = 1 + np.flatnonzero(sizes * weights >= effort.negligible * weights[0])[-1]
+        weights[0] /= 2
+        looped = branch > effort.negligible * step and not _has_pole(plan, wavelets, sizes[0])
+        around, arcs = _loop(branch) if looped else np.empty((2, 0), complex)
+        loop = arcs[:, None] * np.exp(-1j * np.outer(around, time))
+        omega = np.concatenate([line[:count] + 1j * damping, around])
+        return cls(omega, weights[:count], loop, np.exp(damping * time), period)
 
-    def traces(self, transfer: Complex) -> Values:
-        """(trace, time) from the (trace, frequency) response to F = δ(t), given at `omega`."""
-        along, around = np.hsplit(transfer, [self.source.size])
-        folded = np.zeros((len(transfer), self.period), complex)
-        for part in np.hsplit(along * self.source, range(self.period, self.source.size, self.period)):
-            folded[:, : part.shape[1]] += part
-        return fft(folded)[:, : self.growth.size].real * self.growth + (around @ self.loop).real
+    def fill(self, traces: np.ndarray, spectra: Complex) -> None:
+        """(trace, time) from (trace, frequency), given at `omega`."""
+        block = max(1, BLOCK_VALUES // self.period)
+        for first in range(0, len(traces), block):
+            along, around = np.hsplit(spectra[first : first + block], [self.weights.size])
+            folded = np.zeros((len(along), self.period), complex)
+            for part in np.hsplit(along * self.weights, range(self.period, self.weights.size, self.period)):
+                folded[:, : part.shape[1]] += part
+            values = fft(folded)[:, : self.growth.size].real * self.growth
+            traces[first : first + block] = values + (around @ self.loop).real
+
+
+def _earliest(plan: Plan) -> list[Wavelet]:
+    """Each shape of wavelet at its least delay, where most of its start is cut off and its spectrum is widest."""
+    each = plan.sources.wavelets
+    return [shape.at(float(each.delays[each.shape_of == index].min())) for index, shape in enumerate(each.shapes)]
+
+
+def _sizes(wavelet: Wavelet, omega: Values) -> Values:
+    """Of its spectrum, or of a step's rate, as fractions of the peak."""
+    sizes = np.abs(wavelet.rate_spectrum(omega) if isinstance(wavelet, Step) else wavelet.spectrum(omega))
+    return sizes / sizes.max()
+
+
+def _has_pole(plan: Plan, wavelets: Sequence[Wavelet], size_at_zero: float) -> bool:
+    """Whether a trace may keep an offset for ever. Kolsky's model has no such state, and the loop does not converge."""
+    moving = "velocity_z" in plan.components and size_at_zero > 1e-3
+    return moving or plan.job.output.displacement or any(isinstance(wavelet, Step) for wavelet in wavelets)
 
 
 def _loop(branch: float) -> tuple[Complex, Complex]:

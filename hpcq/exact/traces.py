@@ -2,27 +2,28 @@
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hpcq.attenuation.rheology import Complex
 from hpcq.disk.storage import check_output
+from hpcq.exact.layered.space import LayeredSpace
 from hpcq.exact.layers import Layers
-from hpcq.exact.mechanism import Mechanism
+from hpcq.exact.pairs import Batch, batches_of, emissions_of
 from hpcq.exact.rheology import branch_point, check_rheology
 from hpcq.exact.select import Space, has_closed_form, space_of
-from hpcq.exact.synthesis import THOROUGH, THRIFTY, Synthesis
+from hpcq.exact.synthesis import BLOCK_VALUES, THOROUGH, THRIFTY, Synthesis
+from hpcq.inputs.outputs import recorded_as
 from hpcq.job.load import load_job
 from hpcq.job.schema import Job
 from hpcq.plan.plan import Plan, make_plan
 from hpcq.progress import Progress
 from hpcq.results.provenance import as_begun
 from hpcq.results.result import Result, save_traces
-
-BLOCK_VALUES = 2**20  # complex values that are worked on at once
-ON_SOURCE = 1e-6  # of a cell
 
 
 def analytic(
@@ -46,37 +47,53 @@ def analytic(
         check_output(Path(output), job.input_files())
     layers = Layers.of(plan)
     effort = THOROUGH if has_closed_form(layers) else THRIFTY
-    branch = branch_point(plan, rheology)
-    synthesis = Synthesis.of(plan.wavelet, job.time.sample_interval, plan.clock.samples, branch, effort)
-    traces = _traces(plan, space_of(plan, layers, rheology, synthesis.omega), synthesis)
+    synthesis = Synthesis.of(plan, branch_point(plan, rheology), effort)
+    traces = _traces(plan, layers, space_of(plan, layers, rheology, synthesis.omega), synthesis)
     attrs = {"rheology": rheology or "job"}
     if output is not None:
         save_traces(output, plan, traces, attrs, overwrite)
     return Result.from_traces(plan, traces, attrs)
 
 
-def _traces(plan: Plan, space: Space, synthesis: Synthesis) -> dict[str, np.ndarray]:
-    survey, starts = plan.survey, plan.survey.trace_offsets
-    traces = {name: np.zeros((starts[-1], synthesis.growth.size), plan.dtype) for name in plan.components}
-    block = max(1, BLOCK_VALUES // max(synthesis.period, synthesis.omega.size))
-    singular, mechanism = 0, Mechanism(len(plan.model.shape), plan.job.source.direction, plan.job.source.moment)
-    with Progress(int(starts[-1]), "traces") as progress:
-        for shot in range(survey.shots):
-            sources, receivers = survey.sources(shot), survey.receivers(shot)
-            nearest = np.min([np.linalg.norm(receivers - source, axis=1) for source in sources], axis=0)
-            regular = np.flatnonzero(nearest > ON_SOURCE * min(plan.model.spacing))
-            singular += len(receivers) - len(regular)
-            for first in range(0, len(regular), block):
-                rows = regular[first : first + block]
-                total = dict.fromkeys(traces, np.zeros((), complex))
-                for source in sources:
-                    response = space.response(mechanism, source, receivers[rows])
-                    total = {name: total[name] + response[name] for name in traces}
-                for name, values in traces.items():
-                    values[starts[shot] + rows] = synthesis.traces(total[name])
-                progress.update(starts[shot] + rows[-1] + 1)
+def _traces(plan: Plan, layers: Layers, space: Space, synthesis: Synthesis) -> dict[str, np.ndarray]:
+    count, omega, singular = int(plan.survey.trace_offsets[-1]), synthesis.omega, 0
+    traces = {name: np.zeros((count, synthesis.growth.size), plan.dtype) for name in plan.components}
+    # Plane waves are worth sharing among many traces; a formula is not, and has more temporary arrays.
+    size = max(1, BLOCK_VALUES // (omega.size if isinstance(space, LayeredSpace) else 8 * omega.size))
+    with Progress(count, "traces") as progress:
+        for first in range(0, count, size):
+            rows = range(first, min(first + size, count))
+            emissions, left_out = emissions_of(plan, layers, rows)
+            batches, singular = list(batches_of(emissions, plan.job.source.type, size)), singular + left_out
+            spectra = {name: np.zeros((len(rows), omega.size), complex) for name in traces if not recorded_as(name)[1]}
+            marks = np.linspace(rows.start, rows.stop, len(batches) + 1)
+            for batch, start, stop in zip(batches, marks, marks[1:], strict=False):
+                _add(spectra, space, batch, partial(_report, progress, start, stop))
+            for name, values in traces.items():
+                recorded, derivative = recorded_as(name)
+                synthesis.fill(values[rows.start : rows.stop], spectra[recorded] * (-1j * omega) ** derivative)
     if singular:
         logging.getLogger("hpcq").warning(
-            f"{singular} of {starts[-1]} traces are left zero: the field is infinite at a receiver on a source"
+            f"{singular} of {count} traces are left zero: the field is infinite at a receiver on a source"
         )
     return traces
+
+
+def _add(spectra: dict[str, Complex], space: Space, batch: Batch, report: Callable[[float], None]) -> None:
+    source = np.append(np.zeros(batch.mechanism.ndim - 1), batch.depth)
+    receivers = np.concatenate([emission.receivers - emission.lateral for emission in batch.emissions])
+    if isinstance(space, LayeredSpace):
+        response = space.response(batch.mechanism, source, receivers, report)
+    else:
+        response = space.response(batch.mechanism, source, receivers)
+    first = 0
+    for emission, weight in zip(batch.emissions, batch.weights, strict=True):
+        signal = weight * emission.wavelet.spectrum(space.omega)
+        for name, values in spectra.items():
+            values[emission.rows] += signal * response[name][first : first + len(emission.rows)]
+        first += len(emission.rows)
+    report(1.0)
+
+
+def _report(progress: Progress, start: float, stop: float, share: float) -> None:
+    progress.update(start + share * (stop - start))

@@ -43,7 +43,7 @@ def last_poles(media: Sequence[Medium], edges: Sequence[float], host: int, depth
 def _search(media: list[Medium], edges: list[float], omega: Values) -> Values:
     slowness = np.max([np.sqrt(m.density / (m.c11 if m.fluid else m.c55).real) for m in media], axis=0)
     k, free = 1.001 * SEARCH * omega * slowness, math.isfinite(edges[0])
-    waves = [in_plane(medium, k, omega * (1 + 1e-9j)) for medium in media]
+    waves = [in_plane(medium, k, np.asarray(omega * (1 + 1e-9j), complex)) for medium in media]
     thicknesses = np.diff(edges)
     if not free and len(media) > 1:
         thicknesses[0] = 0

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -42,10 +42,15 @@ class LayeredSpace:
     duration: float
     motion: bool  # whether to give velocities too
 
-    def response(self, mechanism: Mechanism, source: Values, receivers: Values) -> dict[str, Complex]:
-        """Each component's (receiver, frequency) transfer function. No receiver may be on the source."""
-        offsets, depths = receivers[:, :-1] - source[:-1], self.layers.snapped(receivers[:, -1])
-        depth, distances = float(self.layers.snapped(source[-1:])[0]), np.linalg.norm(offsets, axis=1)
+    def response(
+        self, mechanism: Mechanism, source: Values, receivers: Values, report: Callable[[float], None]
+    ) -> dict[str, Complex]:
+        """Each component's (receiver, frequency) transfer function. No receiver may be on the source.
+
+        `report` is told now and then what share of the work is done.
+        """
+        offsets, depths = receivers[:, :-1] - source[:-1], receivers[:, -1]
+        depth, distances = float(source[-1]), np.linalg.norm(offsets, axis=1)
         levels = [
             _Level(z, rows, *np.unique(distances[rows], return_inverse=True))
             for z in np.unique(depths).tolist()
@@ -53,12 +58,15 @@ class LayeredSpace:
         ]
         period, nearest = distances.max() + self._travel, np.maximum(distances, np.abs(depths - depth)).min()
         fields: dict[str, Complex] = defaultdict(lambda: np.zeros((len(receivers), self.omega.size), complex))
-        for last_pole, columns in self._groups(self.layers.holding(depth, water=mechanism.explosion), depth):
+        groups = list(self._groups(self.layers.holding(depth, water=mechanism.explosion), depth))
+        work = np.cumsum([last_pole * columns.size for last_pole, columns in groups])
+        for (last_pole, columns), done in zip(groups, work / work[-1], strict=True):
             bands = wavenumbers.bands(mechanism.ndim, period, last_pole, nearest)
             for level, sums in zip(levels, self._sums(mechanism, depth, levels, bands, columns), strict=True):
                 for (name, order), values in sums.items():
                     turn = wavenumbers.angular(order, offsets[level.rows])
                     fields[name][np.ix_(level.rows, columns)] += turn[:, None] * values[level.places]
+            report(done)
         strength = mechanism.strength(self.omega)
         response = {"pressure": strength * fields["pressure"]}
         if self.motion:
@@ -80,7 +88,7 @@ class LayeredSpace:
         poles = last_poles(self.media, self.layers.edges, host, depth, self.omega)
         poles = np.maximum(poles, 2 * wavenumbers.CONFINED / self._travel)  # or a window would blur the copies in
         steps = np.floor(np.log(poles.max() / poles) / math.log(GROUP_RATIO))
-        for step in np.unique(steps):
+        for step in np.unique(steps)[::-1]:
             yield poles[steps == step].max(), np.flatnonzero(steps == step)
 
     def _sums(
