@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from hpcq.attenuation.calibration import Values
 from hpcq.disk.skeleton import replacing
 from hpcq.disk.storage import writing
-from hpcq.plots.style import COLOURS, chart, save, styled
+from hpcq.plots.style import COLOURS, chart, plain_log_ticks, save, styled
 
 PAGE_WIDTH = 7.0  # inches: two columns of a journal
 PRINT_DPI = 300
@@ -68,6 +68,8 @@ class Panel:
             axes.plot(self.x / self.x_axis.unit, y / self.y_axis.unit, label=label, color=colour, ls=dashes, lw=width)
         chart(axes, title=self.title, xlabel=self.x_axis.label, ylabel=self.y_axis.label, xscale=self.x_axis.scale)
         axes.set(**self.limits)
+        if self.x_axis.scale == "log":
+            plain_log_ticks(axes.xaxis, *axes.get_xlim(), most=5)
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         for name, y in self.curves.items():

@@ -81,7 +81,7 @@ def save_curves(path: Path, media: Media, band: Band) -> Path:
     shown = ((QUALITY, across), (VELOCITY, across), (RELAXATION, along), (CREEP, along))
     symbol = "Q" if any(medium.q != q for q in media for medium in media[q].values()) else "Q₀"
     panels = [quantity.panel(f"{symbol} = {q:g}", q, media[q], *axis) for q in media for quantity, axis in shown]
-    with drawing([path], 0.4 + 2.1 * len(media), width=10) as figure:
+    with drawing([path], 0.4 + 2.4 * len(media), width=11) as figure:
         draw_panels(figure, panels, len(shown))
     rows = [
         (panel.keys["q0"], name, panel.y_axis.column, *((x, "") if panel.x is frequency else ("", x)), y)

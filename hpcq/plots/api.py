@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from hpcq.disk.storage import check_output
 from hpcq.errors import InputError
@@ -13,7 +14,7 @@ from hpcq.plots.held import subjects_of
 from hpcq.plots.inline import Picture
 from hpcq.plots.kinds import KINDS, checked_kind, default_kind
 from hpcq.plots.snapshots import save_animation
-from hpcq.plots.style import FORMATS, save, styled
+from hpcq.plots.style import FORMATS, literal, save, styled
 from hpcq.plots.subject import Subject
 from hpcq.plots.view import View, view_of
 from hpcq.results.result import open_result
@@ -37,7 +38,8 @@ def plot(
     """Draw a job or a result, as `hpcq plot` does, and return the matplotlib `Figure`.
 
     It draws a job's dictionary, whatever `run`, `load`, `analytic`, `gradient`, `invert` or `migrate` returned, or the
-    path of a job, result, SEG-Y or SU file. Give two to compare them, or an inversion and then the true model's job.
+    path of a job, result, SEG-Y or SU file. Give two results to compare them. A job after a gradient, an inversion
+    or an image gives it its coordinates, and beside an inversion the job's model is drawn too.
 
     In a notebook the picture appears once under the cell. In a script, give `output`, or call the figure's `savefig` or
     `show`.
@@ -96,6 +98,9 @@ def _drawn(subjects: Sequence[Subject], kind: str, view: View, output: Path | No
     with styled(Picture) as figure:
         if draw := KINDS[kind].draw:
             draw(figure, subjects, view)
+            if any("$" in str(subject.path) for subject in subjects):
+                for text in figure.findobj(Text):
+                    text.set_text(literal(text.get_text()))
             if output:
                 save(figure, output)
         elif output:

@@ -7,7 +7,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
@@ -15,11 +15,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hpcq.errors import InputError
+from hpcq.formats.stored import by
 from hpcq.job.load import load_job
 from hpcq.job.schema import Job
 from hpcq.plots.kinds import KINDS
 from hpcq.plots.sections import grid_coordinates
-from hpcq.plots.subject import Sort, Subject
+from hpcq.plots.subject import Sort, Subject, model_arrays
 from hpcq.results.layout import SNAPSHOTS, axis_names
 from hpcq.results.result import Result
 
@@ -55,8 +56,13 @@ def subjects_of(things: Sequence[Any], names: Sequence[str] | None) -> list[Subj
     names = [names] if isinstance(names, str) else names
     if names is not None and (not isinstance(names, Sequence) or len(names) != len(things)):
         raise InputError(f"names is {names!r}; give a list with one name for each thing drawn, which is {len(things)}")
-    numbers = [f" {number + 1}" if len(things) > 1 else "" for number in range(len(things))]
-    return [_subject(*each) for each in zip(things, map(str, names or [""] * len(things)), numbers, strict=True)]
+    kinds = [type(thing) for thing in things]  # several of a kind are told apart by number
+    numbers = [f" {kinds[: n + 1].count(kind)}" if kinds.count(kind) > 1 else "" for n, kind in enumerate(kinds)]
+    subjects = [_subject(*each) for each in zip(things, map(str, names or [""] * len(things)), numbers, strict=True)]
+    first = subjects[0]
+    if isinstance(first, Held) and first.sort == "arrays" and [other.sort for other in subjects[1:]] == ["job"]:
+        return [_placed(first, subjects[1]), *subjects[1:] * (first.notes["command"] == "invert")]
+    return subjects
 
 
 def _subject(thing: Any, title: str, number: str) -> Subject:
@@ -65,13 +71,20 @@ def _subject(thing: Any, title: str, number: str) -> Subject:
     if isinstance(thing, str | os.PathLike):
         return Subject(Path(thing), title=title)
     if isinstance(thing, Mapping | Job):
-        return Held(Path(f"the job{number}"), title=title or f"Job{number}", given_job=load_job(thing))
+        return Held(
+            Path(f"job{number}" if number else "the job"), title=title or f"Job{number}", given_job=load_job(thing)
+        )
     if isinstance(thing, Result):
         # It has none of the other datasets of a gradient's or an inversion's file, so only its traces can be drawn.
         notes = thing.attrs | {"command": "run"}
         if thing.attrs.get("command") == "invert":
             notes["model_changed"] = True
-        return Held(Path(f"the result{number}"), title=title or f"Result{number}", arrays=_traces(thing), notes=notes)
+        return Held(
+            Path(f"result{number}" if number else "the result"),
+            title=title or f"Result{number}",
+            arrays=_traces(thing),
+            notes=notes,
+        )
     if type(thing).__module__.startswith("hpcq.") and (hasattr(thing, "misfit") or hasattr(thing, "image")):
         return _of_inverse(thing, title)
     raise InputError(
@@ -91,14 +104,25 @@ def _traces(result: Result) -> dict[str, Any]:
     return arrays
 
 
+def _placed(held: Held, job: Subject) -> Held:
+    """With the job's coordinates, which arrays in memory do not have."""
+    model, group = job.model, held.arrays.get("gradient", held.arrays)
+    shape = group[next(iter(model_arrays(group).values()), "image")].shape
+    if model.shape != shape:
+        raise InputError(
+            f"{held.path} has {by(shape)} cells, and the model of {job.path} has {by(model.shape)}; "
+            "leave the job out, or plot the result's file"
+        )
+    axes = dict(zip(axis_names(len(shape)), grid_coordinates(shape, model.origin, model.spacing), strict=True))
+    return replace(held, arrays={**held.arrays, **axes, "gradient": {**group, **axes}})
+
+
 def _of_inverse(thing: Any, title: str) -> Held:
     members = vars(thing) | {
         name: value for each in vars(thing).values() if isinstance(each, Mapping) for name, value in each.items()
     }
     misfit = np.asarray(members.pop("misfit", np.nan))
     grid = {name: value for name, value in members.items() if isinstance(value, np.ndarray) and value.ndim > 1}
-    if axes := members.get("axes"):
-        grid |= dict(zip(axis_names(len(axes)), axes, strict=True))
     arrays: dict[str, Any] = {"done": np.ones(1), "misfit": misfit}
     if "image" in grid:
         what, command, arrays = "image", "migrate", arrays | grid

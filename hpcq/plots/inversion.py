@@ -100,7 +100,7 @@ def _draw_misfit(axes: Axes, history: Any) -> None:
     low, high = shown.min(where=shown > 0, initial=math.inf), shown.max()
     if high > LOGARITHMIC * low:
         axes.set(yscale="log", ylim=(low / 1.5, high * 1.5))
-        plain_log_ticks(axes.yaxis, low, 30 * high)  # the panel is low, so it has room for fewer ticks
+        plain_log_ticks(axes.yaxis, low, high, most=6)
     else:
         axes.set_ylim(0, 1.1 * high or 100)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=(1, 2, 5, 10)))

@@ -1,6 +1,7 @@
 """How every picture looks, and how it is saved. Nothing here needs a display or touches pyplot."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from hpcq.disk.skeleton import replacing
@@ -30,7 +31,6 @@ _STYLE: dict[str, Any] = {
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), INK),
     **dict.fromkeys(("axes.edgecolor", "xtick.color", "ytick.color"), FAINT),
     "font.size": 9,
-    "text.parse_math": False,  # titles hold file names
     "figure.titlesize": 12,
     "figure.titleweight": "bold",
     "figure.constrained_layout.h_pad": 0.07,
@@ -71,8 +71,13 @@ def save(figure: Figure, path: Path, dpi: int = DPI) -> None:
         figure.savefig(partial, format=path.suffix[1:].lower(), dpi=dpi)
 
 
+def literal(text: str) -> str:
+    """Matplotlib takes what lies between dollar signs for mathematics, and file names may have them."""
+    return re.sub(r"(?<!\\)\$", r"\\$", text)
+
+
 def headline(figure: Figure, text: str) -> None:
-    figure.suptitle(text, x=0.008, ha="left", wrap=True)
+    figure.suptitle(literal(text), x=0.008, ha="left", wrap=True)
 
 
 def colour_bar(axes: Axes, image: ScalarMappable, label: str, **options: Any) -> Colorbar:
@@ -100,10 +105,16 @@ def clip_level(values: np.ndarray, percentile: float) -> float:
     return float(np.percentile(sizes, percentile)) if sizes.size else 1.0
 
 
-def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
-    """Label a logarithmic axis from `low` to `high` with enough round numbers, written out."""
-    digits = np.arange(1, 10, 0.5) if high < 3 * low else (1, 2, 5) if high < 1000 * low else (1,)
-    axis.set(major_locator=LogLocator(subs=tuple(digits)), minor_formatter=NullFormatter())
+def plain_log_ticks(axis: Axis, low: float, high: float, most: int = 10) -> None:
+    """Label a logarithmic axis from `low` to `high` with round numbers, written out: as many as fit, up to `most`."""
+    decades = math.log10(high / low)
+    digits = (1, 2, 5) if 3 * decades <= most else (1, 3) if 2 * decades <= most else (1,)
+    locator = (
+        MaxNLocator(most // 2 + 1, steps=(1, 2, 5, 10))
+        if high < 6 * low
+        else LogLocator(subs=digits, numticks=most + 3 if digits[1:] else most - 1)
+    )
+    axis.set(major_locator=locator, minor_formatter=NullFormatter())
     axis.set_major_formatter("{x:g}")
 
 

@@ -66,8 +66,8 @@ def test_the_animation_has_a_frame_for_each_snapshot(here):
 
 
 def test_a_pdf_without_a_display_from_an_awkward_name(here):
-    Path("a.h5").rename("données $x_{ 雪.h5")
-    done = hpcq("plot", "données $x_{ 雪.h5", "-o", "g.PDF", env={"DISPLAY": None, "MPLBACKEND": "TkAgg"})
+    Path("a.h5").rename(name := "données $x_{ 雪$.h5")
+    done = hpcq("plot", name, "a.su", "-o", "g.PDF", env={"DISPLAY": None, "MPLBACKEND": "TkAgg"})
     assert done.stderr.endswith("drew g.PDF\n")
     assert "Warning" not in done.stderr
     assert Path("g.PDF").read_bytes().startswith(b"%PDF")

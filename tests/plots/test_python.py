@@ -81,7 +81,7 @@ def test_a_job_of_arrays_and_its_result(tmp_path, monkeypatch):
 
 def test_memory_against_a_file_and_saving(made, result, tmp_path):
     figure = hpcq.plot(result, made / "a.h5", output=tmp_path / "both.svg")
-    assert figure.get_suptitle().startswith("Result 1 differs from a.h5 by 0 %")
+    assert figure.get_suptitle().startswith("Result differs from a.h5 by 0 %")
     assert "<svg" in (tmp_path / "both.svg").read_text()
     hpcq.plot(result, output=tmp_path / "waves.gif")
     assert Image.open(tmp_path / "waves.gif").n_frames == 5
@@ -92,6 +92,9 @@ def test_a_gradient_in_memory(observed):
     for axes, values in zip(hpcq.plot(gradient).axes, (gradient.vp, gradient.inverse_q), strict=True):
         power = axes.images[0].colorbar.ax.get_ylabel().removeprefix("× ").split()[0]
         np.testing.assert_allclose(axes.images[0].get_array().T * float(power), values)
+    cells, metres = hpcq.plot(gradient).axes[0], hpcq.plot(gradient, LINE).axes[0]
+    assert (cells.get_xlabel(), cells.get_xlim()) == ("x (cells)", (-0.5, 60.5))
+    assert (metres.get_xlabel(), metres.get_xlim()) == ("x (m)", (-5, 605))
 
 
 def test_an_inversion_in_memory_beside_the_true_model(made, inverted):
@@ -120,7 +123,7 @@ def test_a_misfit_looks_as_flat_or_as_steep_as_it_is(made, inverted, tmp_path, m
         if low <= tick <= high
     }
     assert len(ticks) >= 2
-    assert [float(text) for text in ticks.values()] == pytest.approx(list(ticks))
+    assert [float(text.replace("−", "-")) for text in ticks.values()] == pytest.approx(list(ticks))
     heights = (axes.transScale + axes.transLimits).transform(axes.lines[0].get_xydata())[:, 1]
     fall = heights[0] - heights[-1]  # as a fraction of the panel
     assert fall < 0.01 if misfits[-1] > 0.99 else 0.5 < fall <= 1
