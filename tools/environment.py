@@ -19,7 +19,7 @@ def prepare(*extras: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 (this runs before pip has checked the version)
         sys.exit(f"error: hpcq needs Python 3.11 or newer, and this is {sys.version.split()[0]}")
     if os.name == "nt":
-        sys.exit("error: hpcq runs on Linux and macOS; on Windows, use WSL")
+        sys.exit("error: hpcq needs Linux; on Windows, try it under WSL")
     import fcntl
 
     with Path(__file__).open() as lock:
