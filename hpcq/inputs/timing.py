@@ -39,9 +39,10 @@ def check_delays(delays: np.ndarray, frequency: float, duration: float) -> None:
     if not len(late):
         return
     delay = float(delays.max())
-    which = "the wavelet comes at" if len(delays) == 1 else f"{some(late, len(delays), 'source')} fire(s) as late as"
-    message = f"source.delay: {which} {delay:g} s, after the record ends at {duration:g} s"
-    if 2 * len(late) > len(delays) and delay * frequency > 100:
+    when = f"{'at' if delays[late].min() == delay else 'as late as'} {delay:g} s"
+    which = f" for {some(late, len(delays), 'source')}" * (len(delays) > 1)
+    message = f"source.delay: the wavelet comes {when}{which}, after the record ends at {duration:g} s"
+    if (2 * len(late) > len(delays) or delay > 100 * duration) and delay * frequency > 100:
         raise InputError(f"{message}; {_milliseconds(delay)}")
     log.warning(f"{message}; lengthen time.duration")
 

@@ -87,6 +87,10 @@ class Wavelets:
     overall: Wavelet  # the wavelet itself if all positions share it; otherwise it has their band and their end
 
     @property
+    def any_step(self) -> bool:
+        return any(shape.name == "step" if isinstance(shape, Named) else shape.held for shape in self.shapes)
+
+    @property
     def onsets(self) -> np.ndarray:
         """The times at which the sources begin."""
         return np.maximum(0, self.delays - np.array([shape.lead() for shape in self.shapes])[self.shape_of])

@@ -21,6 +21,7 @@ from hpcq.plan import numerics
 from hpcq.plan.budget import Band, crossing_time
 from hpcq.plan.memory import check_memory
 from hpcq.plan.q_model import choose_q_model
+from hpcq.plan.silence import check_silence
 from hpcq.plan.stencil import Stencils
 from hpcq.scheme.boundary import Absorber
 from hpcq.scheme.clock import Clock
@@ -119,6 +120,7 @@ def plan_for_model(
     speeds = kind.speeds(job, model, ranges, team)
     check_scale(model, speeds.slowest, wavelet.peak_frequency)
     with team.together():
+        check_silence(job, model, survey, sources, speeds)
         q_model, q_error = choose_q_model(job, wavelet, speeds.inverse_q)
     # Ranks on unlike processors could round a fit differently, and must not.
     spectrum = numerics.spectrum_of(sources.pulse)

@@ -108,6 +108,18 @@ class Simulation:
             traces[name] = to_traces(self.record[:, number], self.plan.clock, self._components[number].lead, derivative)
         return traces
 
+    def faintness(self) -> str | None:
+        """Of a finished shot: a warning if its record is all zero, or so small that digits have been lost."""
+        peak = max(self.team.allgather(float(max(self.record.max(initial=0), -self.record.min(initial=0)))))
+        limits = np.finfo(self.plan.dtype)
+        if peak > limits.tiny / limits.eps or not max(self.team.allgather(self.record.size)):
+            return None
+        found = f"nothing above {peak:.1g}, where {self.plan.dtype} loses digits" if peak else "only zeros"
+        return (
+            f"recorded {found}. Unless a warning has named the cause, lengthen time.duration, raise source.amplitude "
+            'or use numerics.precision = "float64"'
+        )
+
     def state(self) -> list[Piece]:
         """With `record`, all that a checkpoint needs."""
         return self.subdomain.pieces(self.storage, self.step)

@@ -1,0 +1,163 @@
+"""Sources with their own values, steps, and the outputs derived from velocity."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from input_files import refusal
+from reference import misfit, plan_of, ricker
+from scipy.special import ndtr
+from solids import SHARED, record, rough_fields
+
+import hpcq
+from hpcq.inputs.waveforms import Step
+from hpcq.scheme.clock import Clock
+from hpcq.scheme.dispersion import source_signal, to_record, to_traces
+
+POINTS = np.array([[61.0, 52.0], [63.5, 53.0], [90.0, 3.0], [120.0, 75.0]])
+TIMES = 0.001 * np.arange(90)
+
+
+def small_job(kind, **source):
+    return SHARED | {
+        "model": {"spacing": 5.0} | rough_fields(kind, (36, 26)),
+        "source": {"positions": POINTS} | source,
+        "receivers": {"positions": [[30.0, 41.0], [151.0, 97.0]]},
+        "time": {"duration": 0.2, "sample_interval": 0.002},
+        "boundary": {"top": "free", "width": 5},
+        "numerics": {"space_order": 8, "precision": "float64"},
+    }
+
+
+def stacked(plan, shot=0):
+    return np.stack(list(record(plan, shot).values()))
+
+
+@pytest.mark.parametrize(
+    ("kind", "common", "each"),
+    [
+        ("density", {"frequency": 30.0}, {}),
+        ("density", {"wavelet": {"samples": ricker(TIMES, 35.0), "sample_interval": 0.001}}, {}),
+        ("elastic land", {"frequency": 30.0, "type": "force"}, {"direction": [[1, 0], [0, 2], [1, 1], [-3, 1]]}),
+        (
+            "elastic land",
+            {"wavelet": "step", "sigma": 0.006, "type": "moment"},
+            {"moment": [[1, 1, 0], [0, 0, 2], [1, -2, 1], [0, 1, 0]]},
+        ),
+    ],
+)
+def test_simultaneous_sources_are_the_sum_of_separate_jobs(kind, common, each):
+    each = each | {"amplitude": [1.0, -2.5, 0.3, 4.0], "delay": [0.05, 0.0837, 0.036, 0.05]}
+    job = small_job(kind, **common)
+    alone = [
+        stacked(plan_of(job, source={"positions": [point]} | {key: values[n] for key, values in each.items()}))
+        for n, point in enumerate(POINTS)
+    ]
+    assert misfit(stacked(plan_of(job, source=each | {"simultaneous": True})), sum(alone)) < 1e-11
+    assert misfit(stacked(plan_of(job, source=each), shot=1), alone[1]) < 1e-11
+
+
+@settings(max_examples=4)
+@given(st.permutations(range(4)), st.lists(st.floats(0.05, 0.12), min_size=4, max_size=4))
+def test_simultaneous_sources_with_their_own_wavelets_are_the_sum_of_the_shots(order, delays):
+    kinds = ["ricker", "gaussian", "step", {"samples": ndtr((TIMES - 0.03) / 0.006), "sample_interval": 0.001}]
+    job = small_job("density", wavelet=[kinds[n] for n in order], frequency=30.0, sigma=0.008, delay=delays)
+    job["attenuation"] = job["attenuation"] | {"band": [5.0, 70.0]}
+    shots = plan_of(job)
+    together = stacked(plan_of(job, source={"simultaneous": True}))
+    assert misfit(together, sum(stacked(shots, shot) for shot in range(4))) < 1e-12
+
+
+def test_a_row_of_delayed_sources_is_a_plane_wave():
+    # A sheet of strength s per metre sends p = s ∫F dt / (2 v cos θ) along θ, and ∫F = τ exp(−(π f τ)²).
+    speed, frequency, angle, x = 2000.0, 20.0, np.radians(20), np.arange(0.0, 1601.0, 10.0)
+    receivers = np.array([[800.0, 100.0], [840.0, 153.0]])
+    job = {
+        "model": {"spacing": 10.0, "shape": [161, 21], "vp": speed},
+        "source": {"positions": np.c_[x, 0 * x + 20], "frequency": frequency, "simultaneous": True}
+        | {
+            "delay": 0.075 + x * np.sin(angle) / speed,
+            "amplitude": 10 * np.sin(np.minimum(x, 1600 - x).clip(0, 250) * np.pi / 500) ** 2,
+        },
+        "receivers": {"positions": receivers},
+        "time": {"duration": 0.34, "sample_interval": 0.002},
+    }
+    result = hpcq.run(job, threads=1)
+    lag = result.time - 0.075 - ((receivers - [0, 20]) @ [np.sin(angle), np.cos(angle)])[:, None] / speed
+    exact = lag * np.exp(-((np.pi * frequency * lag) ** 2)) / (2 * speed * np.cos(angle))
+    assert misfit(result.pressure, exact) < 0.005
+
+
+@pytest.mark.parametrize("delay", [0.06, 0.3])
+@pytest.mark.parametrize("lead", [0.0, -1.0])
+def test_a_step_is_sampled_at_its_own_times_and_stays(delay, lead):
+    clock = Clock(0.0013, False, 1.0, 0.004, None, 1)
+    times = (np.arange(clock.steps + 1) + lead) * clock.time_step
+    step = Step.smooth(0.01, delay, -3.0)
+    assert source_signal(step, clock, lead) == pytest.approx(-3 * ndtr((times - delay) / 0.01), abs=1e-7)
+    assert source_signal(step, replace(clock, corrected=True), lead)[-1] == pytest.approx(-3, rel=1e-8)
+
+
+@pytest.mark.parametrize(("derivative", "corrected"), [(-1, False), (1, False), (-1, True), (1, True)])
+def test_derived_outputs_have_exact_transposes(derivative, corrected):
+    clock, random = Clock(0.0013, corrected, 0.3, 0.004, None, 2), np.random.default_rng(0)
+    raw, traces = random.normal(size=(2, clock.records)), random.normal(size=(2, clock.samples))
+    forward = np.vdot(to_traces(raw, clock, -0.5, derivative), traces)
+    assert np.vdot(raw, to_record(traces, clock, -0.5, derivative)) == pytest.approx(forward, rel=1e-11)
+
+
+SIGMA, VP, RHO = 0.008, 3000.0, 2500.0
+EXPLOSION = {
+    "model": {"spacing": 10.0, "shape": [21, 21, 21], "vp": VP, "vs": 1800.0, "rho": RHO},
+    "source": {"positions": [[63.0, 100.0, 100.0]], "type": "moment", "moment": [1e15, 1e15, 1e15, 0, 0, 0]},
+    "receivers": {"positions": [[163.0, 100.0, 100.0]]},
+    "time": {"duration": 0.16, "sample_interval": 0.002},
+    "output": {"displacement": True, "acceleration": True},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "wavelet",
+    [
+        {"wavelet": "step", "sigma": SIGMA},
+        {"wavelet": {"samples": ndtr(TIMES / SIGMA - 6), "sample_interval": 0.001}},
+    ],
+)
+def test_a_step_in_moment_leaves_the_ground_displaced(wavelet, caplog):
+    # Aki and Richards, for an explosion: u = (M / r² + M′ / (r vp)) / (4π ρ vp²), at the time t − r / vp.
+    result = hpcq.run(EXPLOSION | {"source": EXPLOSION["source"] | wavelet}, threads=1)
+    s = (result.time - 100 / VP) / SIGMA - 6
+    bell = np.exp(-(s**2) / 2) / np.sqrt(2 * np.pi)
+    moments = [ndtr(s), bell / SIGMA, -s * bell / SIGMA**2, (s**2 - 1) * bell / SIGMA**3]
+    for n, name in enumerate(["displacement_x", "velocity_x", "acceleration_x"]):
+        exact = 1e15 * (moments[n] / 100**2 + moments[n + 1] / (100 * VP)) / (4 * np.pi * RHO * VP**2)
+        print(name, misfit(result.gather(0, name), exact))
+        assert misfit(result.gather(0, name), exact) < 0.005
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("corrected", [True, False])
+def test_displacement_and_acceleration_belong_to_the_velocity_up_to_the_last_sample(corrected):
+    job = small_job(
+        "elastic land", positions=POINTS[:1], type="force", direction=[1, 1], wavelet="gaussian", sigma=0.01
+    )
+    job |= {
+        "output": {"displacement": True, "acceleration": True},
+        "time": {"duration": 0.12, "sample_interval": 2.5e-4},
+    }
+    short = record(plan_of(job, numerics={"dispersion_correction": corrected}))
+    long = record(plan_of(job, numerics={"dispersion_correction": corrected}, time={"duration": 0.2}))
+    for name, traces in short.items():
+        assert misfit(traces, long[name][:, : traces.shape[1]]) < 1e-3, name
+    for lower, higher in ("displacement_z", "velocity_z"), ("velocity_x", "acceleration_x"):
+        assert misfit(np.gradient(short[lower], 2.5e-4, axis=1, edge_order=2), short[higher]) < 1e-3
+    assert np.abs(short["displacement_z"][:, :20]).max() < 1e-5 * np.abs(short["displacement_z"]).max()
+
+
+def test_an_acoustic_job_has_no_motion_to_store():
+    job = small_job("density", frequency=20.0) | {"output": {"acceleration": True}}
+    assert "add vs = 0.0 under [model]" in refusal(plan_of, job)
+    assert "acceleration_z" in plan_of(job, model={"vs": 0.0}).components
