@@ -41,11 +41,9 @@ class SourceSet:
     def firing(self, survey: Survey, shot: int) -> Firing:
         each, chosen = self.wavelets, np.arange(len(survey.points)) if survey.simultaneous else np.array([shot])
         rows = chosen % len(each.delays)
-        pairs, signal = np.unique(np.c_[each.shape_of[rows], each.delays[rows]], axis=0, return_inverse=True)
-        wavelets = tuple(
-            each.shapes[int(shape)].at(delay, each.amplitude) if shape >= 0 else each.shapes[0].at(each.overall.delay)
-            for shape, delay in pairs.tolist()
-        )
+        pairs = np.column_stack([each.shape_of[rows], each.delays[rows]])
+        _, first, signal = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
+        wavelets = tuple(map(each.of, chosen[first].tolist()))
         return Firing(survey.sources(shot), self.strengths[chosen % len(self.strengths)], wavelets, signal.ravel())
 
 

@@ -87,8 +87,9 @@ def _from_npy(path: Path, names: Sequence[str]) -> np.ndarray:
 def _from_text(path: Path, key: str, names: Sequence[str]) -> np.ndarray:
     table = read_columns(path, f"a table with the {key} of each position")
     # A tensor's entry may also be headed xz, zx or mzx.
-    spellings = [(n, n[1:], "m" + n[:0:-1], n[:0:-1]) if key == "moment" else (n,) for n in names]
-    columns = [table.names.index(word) for words in spellings for word in words if word in table.names]
+    spellings = [{n, n[1:], "m" + n[:0:-1], n[:0:-1]} if key == "moment" else {n} for n in names]
+    matches = [[index for index, name in enumerate(table.names) if name in words] for words in spellings]
+    columns = [found[0] for found in matches if len(found) == 1]
     if table.width == len(names) and (not table.names or len(names) == 1):
         columns = list(range(len(names)))
     if len(columns) != len(names):

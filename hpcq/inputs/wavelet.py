@@ -86,6 +86,13 @@ class Wavelets:
     amplitude: float  # `source.amplitude` if that is one number, and else 1
     overall: Wavelet  # the wavelet itself if all positions share it; otherwise it has their band and their end
 
+    def of(self, position: int) -> Wavelet:
+        """A position whose samples are all zero gets another's wavelet, to be fired with no strength."""
+        row = position % len(self.delays)
+        if self.shape_of[row] < 0:
+            return self.shapes[0].at(self.shapes[0].default_delay)
+        return self.shapes[self.shape_of[row]].at(float(self.delays[row]), self.amplitude)
+
     @property
     def any_step(self) -> bool:
         return any(shape.name == "step" if isinstance(shape, Named) else shape.held for shape in self.shapes)
@@ -98,13 +105,13 @@ class Wavelets:
 
 def load_wavelet(job: Job) -> Wavelet:
     """The job's wavelet; of several, one that has their band and their end."""
-    positions = job.source.positions
-    return load_wavelets(job, len(positions) if isinstance(positions, tuple) else None).overall
+    return load_wavelets(job).overall
 
 
-def load_wavelets(job: Job, count: int | None) -> Wavelets:
-    """`count` is the number of positions, if that is known."""
+def load_wavelets(job: Job, count: int | None = None) -> Wavelets:
+    """`count` is the number of positions. Without it, values for each are checked only against positions in a list."""
     source, notes = job.source, Notes()
+    count = count or (len(source.positions) if isinstance(source.positions, tuple) else None)
     each = _shapes(job, count, notes)
     numbering = {shape: number for number, shape in enumerate(dict.fromkeys(filter(None, each)))}
     if not numbering:
@@ -169,7 +176,8 @@ def _check_starts(shapes: Sequence[Shape], shape_of: np.ndarray, delays: np.ndar
     if len(cut) and len(delays) == 1:
         notes["cut"] = f"source.delay: {delays[0]:g} s cuts off the wavelet's start; use {leads[0]:g} or more"
     elif len(cut):
+        whole = np.array([shape.default_delay for shape in shapes])[shape_of]
         notes["cut"] = (
             f"source.delay is the time of a wavelet's middle, so the start is cut off for "
-            f"{some(cut, len(delays), 'source')}; add {(leads - delays)[cut].max():g} s or more to every delay"
+            f"{some(cut, len(delays), 'source')}; add {(whole - delays)[cut].max():g} s to every delay"
         )

@@ -7,15 +7,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpcq.errors import InputError
-from hpcq.inputs.wavelet import load_wavelet
+from hpcq.inputs.per_position import numbers
+from hpcq.inputs.waveforms import Step
+from hpcq.inputs.wavelet import load_wavelets
 from hpcq.plots.comparison import read_gathers
 from hpcq.plots.gathers import show_columns
 from hpcq.plots.records import Gather
 from hpcq.plots.style import BAND, at_least, chart, colour_bar, headline
 from hpcq.plots.subject import Subject
 from hpcq.plots.view import View
+from hpcq.scheme.clock import Clock
+from hpcq.scheme.dispersion import source_signal
 
 RANGE = 60.0  # decibels shown below the peak
+MOST_WAVELETS = 6
 RECORD_TAPER, WINDOW_TAPER = 0.05, 0.2  # of the length, at each end that may cut through waves
 
 
@@ -88,20 +93,34 @@ def _draw_ratios(axes: Axes, curves: Sequence[tuple[str, np.ndarray, np.ndarray]
 
 
 def _draw_wavelet(figure: Figure, subject: Subject) -> None:
-    job, wavelet = subject.job, load_wavelet(subject.job)
-    top = wavelet.band(10 ** (-RANGE / 20))[1]
-    interval = 1 / (16 * top)
-    count = max(2 * round(2 * wavelet.end / interval), 4096)
-    frequency = np.fft.rfftfreq(count, interval)
-    spectrum = wavelet.spectrum(2 * np.pi * frequency)
-    time, values = interval * np.arange(count), np.fft.irfft(np.conj(spectrum)) / interval
+    """Where the positions differ, a few of them, evenly chosen."""
+    job, wavelets = subject.job, load_wavelets(subject.job)
+    amplitudes = 1.0 if isinstance(job.source.amplitude, float) else numbers(job.source, "amplitude", None)
+    overall, count = wavelets.overall, max(len(wavelets.delays), np.size(amplitudes))
+    scales = np.resize(amplitudes, count) * np.resize(wavelets.shape_of >= 0, count)
+    shown = np.unique(np.linspace(0, count - 1, MOST_WAVELETS).round().astype(int))
+    top = overall.band(10 ** (-RANGE / 20))[1]
+    interval, frequency = 1 / (16 * top), np.linspace(0, 1.05 * top, 600)
+    clock = Clock(interval, False, overall.end * (1.2 if wavelets.any_step else 1), interval, None, 1)
     figure.set_size_inches(11, 4)
     left, right = figure.subplots(1, 2)
-    left.plot(time[time <= wavelet.end], values[time <= wavelet.end])
+    shade_band(right, job.attenuation.band or overall.band(0.1))
+    for position in shown:
+        wavelet = wavelets.of(position)
+        values = source_signal(wavelet, clock, -1.0)[1 : clock.samples + 1]
+        left.plot(clock.times, scales[position] * values, label=f"Source {position}")
+        sizes = np.abs(
+            (wavelet.rate_spectrum if isinstance(wavelet, Step) else wavelet.spectrum)(2 * np.pi * frequency)
+        )
+        right.plot(frequency, decibels(sizes, sizes.max()) if scales[position] else np.nan * sizes)
     chart(left, title="Wavelet", xlabel="Time (s)", ylabel="Amplitude × F(t)")
-    shade_band(right, job.attenuation.band or wavelet.band(0.1))
-    right.plot(frequency, decibels(np.abs(spectrum), np.abs(spectrum).max()))
-    chart(right, title="Its spectrum", xlabel="Frequency (Hz)", ylabel="Amplitude (dB below the peak)")
+    title = "Its spectrum" + " (for a step, that of its rate)" * wavelets.any_step
+    chart(right, title=title, xlabel="Frequency (Hz)", ylabel="Amplitude (dB below the peak)")
     right.set(xlim=(0, 1.05 * top), ylim=(-RANGE, 3))
     right.legend()
-    headline(figure, f"{subject.name}: the wavelet, with its peak at {wavelet.peak_frequency:.3g} Hz")
+    if count > 1:
+        figure.legend(*left.get_legend_handles_labels(), loc="outside lower left", ncols=MOST_WAVELETS)
+        headline(figure, f"{subject.name}: the wavelets of {len(shown)} of {count:,} sources")
+    else:
+        centre = "its peak at" if job.source.wavelet == "ricker" else "a dominant frequency of"
+        headline(figure, f"{subject.name}: the wavelet, with {centre} {overall.peak_frequency:.3g} Hz")

@@ -1,12 +1,15 @@
 """Sources with their own values, steps, and the outputs derived from velocity."""
 
 from dataclasses import replace
+from pathlib import Path
 
+import launch
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from input_files import refusal
+from inverse_jobs import awkward_job, changed, data_for, misfit_of, moved
 from reference import misfit, plan_of, ricker
 from scipy.special import ndtr
 from solids import SHARED, record, rough_fields
@@ -161,3 +164,19 @@ def test_an_acoustic_job_has_no_motion_to_store():
     job = small_job("density", frequency=20.0) | {"output": {"acceleration": True}}
     assert "add vs = 0.0 under [model]" in refusal(plan_of, job)
     assert "acceleration_z" in plan_of(job, model={"vs": 0.0}).components
+
+
+@pytest.mark.slow
+def test_a_fault_on_two_ranks_and_through_a_checkpoint():
+    launch.python(Path(launch.__file__).with_name("fault_on_ranks.py"), ranks=2)
+
+
+@pytest.mark.parametrize("simultaneous", [False, True])
+def test_the_gradient_is_that_of_the_sources_own_values(simultaneous):
+    own = {"wavelet": ["ricker", "step"], "sigma": 0.015, "amplitude": [2.0, -0.7], "delay": [0.13, 0.1]}
+    job = changed(awkward_job(), source=own | {"simultaneous": simultaneous}, time={"step": 0.001})
+    observed, change = data_for(job), np.random.default_rng(1).normal(size=job["model"]["vp"].shape)
+    job = changed(job, numerics={"dispersion_correction": False})
+    slope = np.vdot(hpcq.gradient(job, observed, threads=1).vp, change)
+    above, below = (misfit_of(moved(job, vp=sign * 0.01 * change), observed) for sign in (1, -1))
+    assert slope == pytest.approx((above - below) / 0.02, rel=1e-4)
