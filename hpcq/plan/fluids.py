@@ -30,7 +30,7 @@ class Fluids:
         return self._shear_field is not None
 
     @property
-    def have_free_surface(self) -> bool:
+    def _have_free_surface(self) -> bool:
         return self.job.boundary.top == "free" and (self.speeds.surface is None or self.speeds.seabed)
 
     def at(self, points: np.ndarray) -> np.ndarray:
@@ -48,8 +48,12 @@ class Fluids:
                 fluid[inside] = self.model.read(self._shear_field, slab)[tuple(local.T)] == 0
         return np.resize(fluid, len(points))
 
+    def on_top(self, points: np.ndarray) -> np.ndarray:
+        """On a free surface of which any part may be fluid."""
+        return (points[:, -1] - self.model.origin[-1] < ON_SURFACE * self.model.spacing[-1]) & self._have_free_surface
+
     def on_free_surface(self, points: np.ndarray) -> np.ndarray:
-        on_top = (points[:, -1] - self.model.origin[-1] < ON_SURFACE * self.model.spacing[-1]) & self.have_free_surface
+        on_top = self.on_top(points)
         if self.speeds.surface and on_top.any():
             on_top &= self._top_row[tuple(self._cells(points)[:, :-1].T)]
         return on_top

@@ -6,7 +6,7 @@ A job is refused only if all that it stores must be zero. Anything less is a war
 import logging
 from dataclasses import dataclass
 from functools import cached_property
-from math import hypot
+from math import ceil, hypot
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from hpcq.job.survey_tables import PositionFile
 from hpcq.plan.fluids import Fluids
 
 log = logging.getLogger("hpcq")
+MOST_SHOTS = 200
 # By type and dimension, the entries of a strength that still act on the free surface of a fluid: fz, mxz and myz.
 _ACT_ON_SURFACE = {("force", 2): [1], ("force", 3): [2], ("moment", 2): [2], ("moment", 3): [3, 4]}
 
@@ -39,6 +40,11 @@ def check_silence(job: Job, model: Model, survey: Survey, sources: SourceSet, sp
         log.warning(message)
 
 
+def _sample(shots: np.ndarray) -> np.ndarray:
+    """A large survey reads each shot's receivers from disk, so only so many are looked at, evenly chosen."""
+    return shots[:: max(1, ceil(len(shots) / MOST_SHOTS))]
+
+
 @dataclass(frozen=True)
 class _Look:
     job: Job
@@ -54,7 +60,7 @@ class _Look:
 
     @cached_property
     def strong(self) -> np.ndarray:
-        return self.strengths.any(axis=1) & (not self.cancelled)
+        return np.asarray(self.strengths.any(axis=1) & (not self.cancelled))
 
     @cached_property
     def cancelled(self) -> bool:
@@ -91,18 +97,20 @@ class _Look:
     def hearers(self) -> tuple[np.ndarray, list[str]]:
         """Which shots have a receiver that can record, and what is wrong with the receivers."""
         survey, hearing = self.survey, np.ones(self.survey.shots, bool)
-        if not self.fluids.have_free_surface:
+        some_on_top, all_on_top = (self.fluids.on_top(corner) for corner in survey.receiver_extents.swapaxes(0, 1))
+        touching = np.flatnonzero(some_on_top & (np.diff(survey.trace_offsets) > 0))
+        if self.speeds.surface:  # the surface may be dry where they are
+            wet = (self.fluids.on_free_surface(survey.receivers(shot)).any() for shot in _sample(touching))
+            touching = _sample(touching)[np.fromiter(wet, bool)]
+        if not len(touching):
             return hearing, []
-        deaf = np.array([self.fluids.on_free_surface(survey.receivers(shot)).sum() for shot in range(survey.shots)])
-        if not deaf.any():
-            return hearing, []
-        traces = int(survey.trace_offsets[-1])
-        which = "the receivers" if deaf.sum() == traces else f"the receivers of {deaf.sum():,} of {traces:,} traces"
+        which = "the" if all_on_top[touching].all() and not self.speeds.surface else "some"
+        which += " receivers" + f" of {some(touching, survey.shots, 'shot')}" * (survey.shots > 1)
         zero = "the pressure is always zero"
         if self.fluids.record_motion:
             zero = "pressure and horizontal motion are always zero, and only vertical motion is recorded"
         else:
-            hearing = deaf < np.diff(survey.trace_offsets)
+            hearing = ~all_on_top & (np.diff(survey.trace_offsets) > 0)
         cure = self._bury(self.job.receivers.positions)
         return hearing, [f"receivers.positions: {which} lie on the free surface of a fluid, where {zero}; {cure}"]
 
@@ -124,8 +132,8 @@ class _Look:
             return []
         onsets = np.resize(each.onsets, len(sending))
         sending = sending & (np.resize(each.delays, len(sending)) <= duration)  # the late ones have been named
-        empty, missed, needed = [], 0, 0.0
-        for shot in range(survey.shots):
+        empty, missed, traces, needed = [], 0, 0, 0.0
+        for shot in _sample(np.arange(survey.shots)).tolist():
             chosen = np.flatnonzero(sending) if survey.simultaneous else [shot] * bool(sending[shot])
             if len(chosen):
                 points, receivers = survey.points[chosen], survey.receivers(shot)
@@ -133,11 +141,14 @@ class _Look:
                 arrivals = onsets[chosen].min() + np.linalg.norm(receivers - nearest, axis=1) / speed
                 late = int((arrivals > duration).sum())
                 empty += [shot] * (0 < late == len(arrivals))
-                missed, needed = missed + late, max(needed, arrivals.max(initial=0))
-        traces = int(survey.trace_offsets[-1])
+                missed, traces, needed = missed + late, traces + len(arrivals), max(needed, arrivals.max(initial=0))
         if not empty and 2 * missed <= traces:
             return []
-        which = f"any receiver of {some(empty, survey.shots, 'shot')}" if empty else f"{missed:,} of {traces:,} traces"
+        which = (
+            f"any receiver of {some(empty, survey.shots, 'shot')}"
+            if empty
+            else f"{missed / traces:.0%} of the receivers"
+        )
         return [
             f"time.duration: the record ends at {duration:g} s, before a wave can reach {which}. Even at the model's "
             f"highest speed of {speed:.4g} m/s, the farthest receiver is reached at {needed:.3g} s; lengthen "

@@ -72,7 +72,7 @@ def test_hydrophones_on_the_surface(caplog, monkeypatch):
     plan_of(JOB, receivers=floating, output={"snapshot_interval": 0.1})  # the snapshots are worth having
     assert "the receivers lie on the free surface" in caplog.messages[-1]
     plan_of(JOB, receivers={"positions": [ON_TOP, BURIED, BURIED]})
-    assert "the receivers of 1 of 3 traces lie" in caplog.messages[-1]
+    assert "some receivers lie" in caplog.messages[-1]
     traces = record(plan_of(JOB, model=WATER, receivers=floating))
     assert "only vertical motion is recorded" in caplog.messages[-1]
     assert [name for name in traces if traces[name].any()] == ["velocity_z"]
@@ -81,7 +81,10 @@ def test_hydrophones_on_the_surface(caplog, monkeypatch):
 def test_only_the_wet_part_of_a_coast_is_named(caplog):
     points = [[50.0, 100.0], [350.0, 100.0], [50.0, 150.0]]
     plan_of(JOB, model=COAST, source={"positions": points}, receivers={"positions": points})
-    assert "nothing is sent by source 0," in caplog.text and "the receivers of 3 of 9 traces" in caplog.text
+    assert "nothing is sent by source 0," in caplog.text and "some receivers of all 3 shots" in caplog.text
+    caplog.clear()
+    plan_of(JOB, model=COAST, source={"positions": points[1:]}, receivers={"positions": points[1:]})
+    assert "free surface of a fluid" not in caplog.text
 
 
 def test_empty_depth_words_are_named_and_the_cure_works(tmp_path):
@@ -89,12 +92,16 @@ def test_empty_depth_words_are_named_and_the_cure_works(tmp_path):
     tables = {"model": {"origin": [0.0, 0.0]}, "source": {"positions": path}, "receivers": {"positions": path}}
     message = refusal(plan_of, JOB, **tables)
     assert message.count('line.sgy lacks the depths, give the true one, as in positions = { file = "line.sgy"') == 2
+    cured = {"positions": {"file": path, "depth": float(re.search(r"depth = ([\d.]+)", message)[1])}}
+    assert record(plan_of(JOB, **tables | {"source": cured, "receivers": cured}))["pressure"].any(axis=1).all()
 
 
 def test_shots_that_are_silent_for_different_reasons_add_up_to_a_refusal(caplog):
     source = {"positions": [ON_TOP, BURIED, BURIED], "amplitude": [1.0, 0.0, 1.0]}
     message = refusal(plan_of, JOB, source=source, receivers={"positions": [[BURIED], [BURIED], [ON_TOP]]})
-    assert all(words in message for words in ("by source 0, since", "by source 1, whose amplitude", "1 of 3 traces"))
+    assert all(
+        words in message for words in ("by source 0, since", "by source 1, whose amplitude", "receivers of shot 2")
+    )
     plan_of(JOB, source=source)
     assert "by source 0, since" in caplog.text and "by source 1, whose amplitude" in caplog.text
 
