@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from input_files import refusal
-from reference import ricker
+from reference import misfit, ricker
 from scipy.special import ndtr
 from solids import SHARED
 
@@ -24,7 +24,7 @@ def job_in(folder):
             "delay": folder / "delays.npy",
             "amplitude": [2, -3],
         },
-        "receivers": {"positions": [[[150.0, 20.0]], [[20.0, 20.0], [30.0, 120.0], [180.0, 20.0]]]},
+        "receivers": {"positions": [[[150.0, 20.0]], [[20.0, 20.0], [30.0, 120.0], [180.0, 55.0]]]},
         "time": {"duration": 0.2, "sample_interval": 0.002},
         "boundary": {"width": 12},
         "output": {"displacement": True, "acceleration": True},
@@ -47,6 +47,12 @@ def test_a_gather_is_one_shots_traces(folder):
     assert "holds only pressure, velocity_x" in refusal(result.gather, 0, "velocity_y")
     result.done[1] = 0
     assert "shot 1 is not finished" in refusal(result.gather, 1)
+
+
+def test_the_exact_traces_agree(folder):
+    result, exact = hpcq.load(folder / "run.h5"), hpcq.analytic(job_in(folder))
+    for name in "pressure", "velocity_x", "displacement_z", "acceleration_z":
+        assert misfit(getattr(result, name), getattr(exact, name)) < 0.02, name
 
 
 def test_files_of_values_count_by_their_contents(folder, tmp_path):
