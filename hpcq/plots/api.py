@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -18,6 +19,7 @@ from hpcq.plots.style import FORMATS, literal, save, styled
 from hpcq.plots.subject import Subject
 from hpcq.plots.view import View, view_of
 from hpcq.results.result import open_result
+from hpcq.results.shots import shot_edges
 
 
 def plot(
@@ -79,9 +81,9 @@ def plot_files(subjects: Sequence[Subject], kind: str | None, view: View, output
 
 
 def plot_result(path: Path) -> Path:
-    """What `--plot` draws: the result's default picture, of its first finished shot, as a PNG beside it."""
+    """What `--plot` draws: the result's default picture, of its first finished shot with traces, as a PNG beside it."""
     with open_result(path) as file:
-        shot = int(file["done"][()].argmax())
+        shot = int((file["done"][()] * (np.diff(shot_edges(file)) > 0)).argmax())
     name = f"{path.stem if path.suffix.lower() in ('.h5', '.hdf5') else path.name}.png"
     return plot_files([Subject(path)], None, View(shot=shot), path.with_name(name))
 

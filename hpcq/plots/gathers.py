@@ -85,10 +85,11 @@ def draw_overview(figure: Figure, subjects: Sequence[Subject], view: View) -> No
     height = float(np.clip(len(names) * (4.6 * plane.aspect + 0.85), 5.2, 8.5))
     figure.set_size_inches(12.5, height + 0.4)
     cells = figure.add_gridspec(len(names), 2, width_ratios=(0.9, 1))
+    sources = subjects[0].sources(view.shot, gather.source)
     for row, name in enumerate(names):
         axes = figure.add_subplot(cells[row, 0])
         draw_field([axes], [plane], name, read_field(model, name, [plane]))
-        draw_geometry(axes, plane, gather.source[None], gather.receivers, np.empty(0))
+        draw_geometry(axes, plane, sources, gather.receivers, np.empty(0))
     _draw_scaled(figure, cells[:, 1], gather, view).set_title("Gather")
     headline(figure, f"{gather.name}: {gather.caption}")
 

@@ -1,6 +1,5 @@
 """One shot's traces, from a result or a SEG-Y or SU file, cut and gained as the view asks."""
 
-import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -52,7 +51,7 @@ class Gather:
         return np.linalg.norm(self.receivers - self.source, axis=1)
 
     def describe(self, trace: int) -> str:
-        distance = self.distances[trace]
+        distance = self.distances[trace] if self.spreading else 0  # simultaneous sources have no one distance
         return f"Receiver {self.numbers[trace]}" + (f", {distance:.5g} m from the source" if distance else "")
 
     def gain(self, gain: float | str) -> np.ndarray:
@@ -90,6 +89,11 @@ def read_gather(subject: Subject, view: View, one_line: bool = True) -> Gather:
         data = component_data(file, subject.path, view.component)
         require_done(file, subject.path, [view.shot], "--shot")
         start, stop = shot_edges(file)[view.shot : view.shot + 2]
+        if start == stop:
+            raise InputError(
+                f"shot {view.shot} of {subject.path} has no traces, because all its receivers lay outside the model; "
+                "choose another with --shot"
+            )
         ndim = file["source_position"].shape[1]
         whole = Gather(
             subject.name,
@@ -101,7 +105,7 @@ def read_gather(subject: Subject, view: View, one_line: bool = True) -> Gather:
             np.arange(stop - start),
             file["receiver_position"][start:stop],
             file["source_position"][view.shot],
-            0.0 if json.loads(subject.attributes["job"])["source"].get("simultaneous") else (ndim - 1) / 2,
+            0.0 if subject.simultaneous else (ndim - 1) / 2,
         )
         return _cut(whole, lambda numbers: data[start + numbers], view, one_line)
 
@@ -119,8 +123,7 @@ def _from_traces(subject: Subject, view: View, one_line: bool) -> Gather:
     time = traces.delays(slice(rows[0], rows[0] + 1)) + traces.interval * np.arange(traces.samples)
     place = geometry.receivers[rows], geometry.sources[rows[0]]
     whole = Gather(subject.name, f"shot {view.shot}", "Amplitude", "", np.empty(0), time, np.arange(len(rows)), *place)
-    with traces.opened() as file:
-        return _cut(whole, lambda numbers: np.array([file.trace[row] for row in rows[numbers]]), view, one_line)
+    return _cut(whole, lambda numbers: traces.take(rows[numbers]), view, one_line)
 
 
 def _cut(whole: Gather, read: Callable[[np.ndarray], np.ndarray], view: View, one_line: bool) -> Gather:

@@ -38,7 +38,7 @@ class Wavefield:
     shot: int
     times: np.ndarray
     planes: list[Plane]
-    source: np.ndarray
+    sources: np.ndarray
     backgrounds: list[np.ndarray] | None  # a field of the model on each plane
 
     def read(self, index: int) -> list[np.ndarray]:
@@ -56,7 +56,7 @@ class Wavefield:
             images.append(plane.show(axes, values[number] / unit, cmap=_veil(), interpolation="bilinear"))
             images[-1].set_clim(-level / unit, level / unit)
             mark_crossings(axes, plane, self.planes, FAINT)
-            draw_geometry(axes, plane, self.source[None], np.empty(0), np.empty(0))
+            draw_geometry(axes, plane, self.sources, np.empty(0), np.empty(0))
             axes.set_title(plane.caption, loc="right")
         colour_bar(panels[-1], images[-1], f"Pressure ({units})")
         return images
@@ -80,7 +80,8 @@ def _opened(subject: Subject, view: View) -> Iterator[Wavefield]:
         source, model = file["source_position"][view.shot], subject.model_if_any()
         planes = planes_through([file[f"snapshots/{name}"][()] for name in axis_names(len(source))], source, view.slice)
         backgrounds = read_field(model, names[0], planes) if model and (names := varying_fields(model)) else None
-        yield Wavefield(file[SNAPSHOTS], view.shot, file["snapshots/snapshot_time"][()], planes, source, backgrounds)
+        times, sources = file["snapshots/snapshot_time"][()], subject.sources(view.shot, source)
+        yield Wavefield(file[SNAPSHOTS], view.shot, times, planes, sources, backgrounds)
 
 
 def _within(times: np.ndarray, view: View) -> np.ndarray:

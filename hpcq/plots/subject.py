@@ -2,18 +2,20 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import h5py
+import numpy as np
 
 from hpcq.attenuation.q_model import QModel
 from hpcq.errors import InputError
 from hpcq.formats.detect import file_format
 from hpcq.inputs.model import Model, open_model
+from hpcq.inputs.survey import load_survey
 from hpcq.job.load import load_job
 from hpcq.job.model_table import Q_FIELDS, ModelTable
 from hpcq.job.schema import FIRST_SCHEME, Job
@@ -103,6 +105,18 @@ class Subject:
             return model
         with self.opened() as file:
             return model.with_fields(**{field: file[name][()] for field, name in model_arrays(file).items()})
+
+    @property
+    def simultaneous(self) -> bool:
+        """Whether a result's sources fired together."""
+        return bool(json.loads(self.attributes["job"])["source"].get("simultaneous"))
+
+    def sources(self, shot: int, stored: np.ndarray) -> np.ndarray:
+        """Where a result's shot was fired. It has `stored` one position; any others come from its job, if possible."""
+        with suppress(InputError, OSError):
+            if self.simultaneous:
+                return load_survey(self.job, self.model).sources(shot)
+        return stored[None]
 
     def model_if_any(self) -> Model | None:
         """For pictures that only show the model as a background."""

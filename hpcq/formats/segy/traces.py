@@ -5,10 +5,8 @@ import itertools
 import logging
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -104,14 +102,6 @@ class TraceFile:
     def delays(self, rows: Rows = slice(None)) -> np.ndarray:
         """The time of each trace's first sample, in seconds."""
         return self.header("delrt", rows) / 1000
-
-    @contextmanager
-    def opened(self) -> Iterator[Any]:
-        import segyio
-
-        opener = segyio.su.open if self.su else segyio.open
-        with opener(str(self.path), ignore_geometry=True, endian="big" if self.layout.order == ">" else "little") as f:
-            yield f
 
     def _numbers(self, rows: Rows) -> np.ndarray:
         return np.arange(*rows.indices(self.count)) if isinstance(rows, slice) else np.asarray(rows, np.int64)
