@@ -49,6 +49,11 @@ class Band:
         power = max(DERIVATIVES[job.source.type] - isinstance(wavelet, Step), 0) + (ndim - 3) / 2
         return cls(omega, amplitude).filtered((omega / top) ** power)
 
+    @property
+    def middle(self) -> float:
+        """The mean angular frequency."""
+        return float(self.amplitude**2 @ self.omega)
+
     def filtered(self, gain: Real) -> "Band":
         amplitude = self.amplitude * gain
         amplitude = amplitude / amplitude.max()

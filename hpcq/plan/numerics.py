@@ -1,7 +1,5 @@
 """The automatic choice of the time step, and the checks on one that the user made."""
 
-import logging
-
 import numpy as np
 
 from hpcq.equations.shared.base import Equation, Speeds
@@ -12,14 +10,10 @@ from hpcq.job.schema import FIRST_SCHEME
 from hpcq.parallel.team import Team
 from hpcq.plan.budget import Band, allowance
 from hpcq.scheme.clock import round_down
+from hpcq.scheme.dispersion import HIGHEST_PHASE
 from hpcq.scheme.grid import Patch
 from hpcq.scheme.relaxation import STRONGEST_ABSORPTION, Relaxation, Spectrum
-from hpcq.scheme.stencils import Stencil
 
-log = logging.getLogger("hpcq")
-
-VELOCITY_ERROR = 5e-3  # at the top of the wavelet's band, beyond which the grid is called too coarse
-SURFACE_POINTS = 7  # per S wavelength, for that error in a Rayleigh wave
 SAFETY = 0.98  # of the stability limit
 # The largest ωΔt at the top of the wavelet's band, with the dispersion correction and without it.
 PHASE_PER_STEP = {True: 1.0, False: 0.1}
@@ -33,28 +27,6 @@ def spectrum_of(wavelet: Wavelet) -> Spectrum:
 def points_per_wavelength(model: Model, wavelet: Wavelet, speeds: Speeds) -> float:
     """Of the slowest waves along the coarsest axis, where the wavelet has fallen to a tenth of its peak."""
     return speeds.slowest / (wavelet.band(0.1)[1] * max(model.spacing))
-
-
-def warn_if_coarse(model: Model, wavelet: Wavelet, speeds: Speeds, stencil: Stencil) -> None:
-    on_surface = (speeds.surface or np.inf) / (wavelet.band(0.1)[1] * model.spacing[-1])
-    if on_surface < SURFACE_POINTS:
-        log.warning(
-            f"only {on_surface:.1f} points per S wavelength under the free surface, and surface waves need "
-            f"{SURFACE_POINTS}, so they will run ahead; use a vertical spacing of at most "
-            f"{round_down(model.spacing[-1] * on_surface / SURFACE_POINTS):g} m, or a lower source frequency"
-        )
-    found = points_per_wavelength(model, wavelet, speeds)
-    if stencil.velocity_error(found) <= VELOCITY_ERROR:
-        return
-    candidates = np.arange(2, 30, 0.1)
-    needed = candidates[np.argmax(stencil.velocity_error(candidates) <= VELOCITY_ERROR)]
-    log.warning(
-        f"only {found:.1f} points per wavelength ({speeds.slowest:g} m/s at {wavelet.band(0.1)[1]:.3g} Hz, in cells of "
-        f"{max(model.spacing):g} m), and space order {stencil.order} needs {needed:.1f}, so waves will disperse; use a "
-        f"spacing of at most {round_down(max(model.spacing) * found / needed):g} m, a lower source frequency"
-        + ", or a higher numerics.space_order"
-        * (stencil.order < 16)
-    )
 
 
 def stability_limit(equation: Equation, model: Model, unrelaxed: float, team: Team) -> float:
@@ -97,12 +69,23 @@ def choose_time_step(
         return Relaxation.of(equation.q_model, job.time.sample_interval / np.ceil(job.time.sample_interval / step))
     while True:
         relaxation = _relaxation(equation, spectrum, speeds, round_down(step), limit)
-        if relaxation_error(equation, wavelet, spectrum, relaxation) <= allowed:
+        if _relaxation_error(equation, wavelet, spectrum, relaxation) <= allowed:
             return relaxation
         step *= 0.93
 
 
-def relaxation_error(equation: Equation, wavelet: Wavelet, spectrum: Spectrum, relaxation: Relaxation) -> float:
+def time_step_error(
+    equation: Equation, wavelet: Wavelet, spectrum: Spectrum, band: Band, seconds: float, relaxation: Relaxation
+) -> float:
+    """The L2 error that the time step adds to a wave that travels for that long."""
+    turn = band.omega * relaxation.time_step
+    if not equation.job.numerics.dispersion_correction:
+        return band.misfit(band.omega * seconds * turn**2 / 24)
+    dropped = np.linalg.norm(band.amplitude[turn > 2 * np.sin(HIGHEST_PHASE / 2)])
+    return float(np.hypot(dropped, _relaxation_error(equation, wavelet, spectrum, relaxation)))
+
+
+def _relaxation_error(equation: Equation, wavelet: Wavelet, spectrum: Spectrum, relaxation: Relaxation) -> float:
     """The L2 error that the memory variables' time step leaves in a corrected run, at the model's lowest Q."""
     job, exact = equation.job, Relaxation.of(equation.q_model, relaxation.time_step)
     if not job.numerics.dispersion_correction or not exact.tau:

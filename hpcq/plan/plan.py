@@ -18,10 +18,11 @@ from hpcq.inputs.waveforms import Wavelet
 from hpcq.job.schema import Job
 from hpcq.parallel.team import ALONE, Team
 from hpcq.plan import numerics
-from hpcq.plan.budget import Band, crossing_time
+from hpcq.plan.advice import hushed, judge
 from hpcq.plan.memory import check_memory
 from hpcq.plan.q_model import choose_q_model
 from hpcq.plan.silence import check_silence
+from hpcq.plan.spacing import Grids
 from hpcq.plan.stencil import Stencils
 from hpcq.scheme.boundary import Absorber
 from hpcq.scheme.clock import Clock
@@ -42,6 +43,7 @@ class Plan:
     stability_limit: float
     relaxation: Relaxation
     clock: Clock
+    expected_error: float  # relative L2, of the worst wave
 
     @property
     def wavelet(self) -> Wavelet:
@@ -89,6 +91,8 @@ class Plan:
             "time": {"step": self.clock.time_step},
             "numerics": {"space_order": stencil.order, "stencil_weights": stencil.fitted or None},
         }
+        if self.job.model.resample == "auto":
+            chosen["model"]["resample"] = self.model.spacing
         tables = {name: getattr(self.job, name).model_copy(update=values) for name, values in chosen.items()}
         return self.job.model_copy(update=tables)
 
@@ -98,9 +102,27 @@ def make_plan(job: Job, team: Team = ALONE, *, stepping: bool = True, nodes: flo
 
     A shot may be spread over a node like this one for each rank of the team, or over `nodes` of them if that is more.
     """
+    return plan_for_model(job, model_to_run(job, team), team, stepping=stepping, nodes=nodes)
+
+
+def model_to_run(job: Job, team: Team = ALONE) -> Model:
+    """Collective. The job's model, on the grid that `model.resample = "auto"` chooses if the job asks for that."""
     with team.together():
         model = open_model(job)
-    return plan_for_model(job, model, team, stepping=stepping, nodes=nodes)
+    if job.model.resample != "auto":
+        return model
+    with hushed():  # the plan will say it all again
+        with team.together():
+            kind, survey = equation_of(job, model), load_survey(job, model)
+            sources = load_sources(job, survey)
+        slowest = kind.speeds(job, model, scan_model(model, team), team).slowest
+        check_scale(model, slowest, sources.wavelet.peak_frequency)
+        with team.together():
+            stencils = Stencils.of(job, model, sources, kind.staggered(job), slowest)
+            spacing = Grids.of(model, survey, sources.wavelet, stencils).coarsest()
+        table = job.model.model_copy(update={"resample": team.broadcast(spacing)})
+        with team.together():
+            return open_model(job.model_copy(update={"model": table}))
 
 
 def plan_for_model(
@@ -122,20 +144,19 @@ def plan_for_model(
     with team.together():
         check_silence(job, model, survey, sources, speeds)
         q_model, q_error = choose_q_model(job, wavelet, speeds.inverse_q)
-    # Ranks on unlike processors could round a fit differently, and must not.
-    spectrum = numerics.spectrum_of(sources.pulse)
-    band, crossing = Band.of(job, wavelet, len(model.shape)), crossing_time(job, model, speeds.slowest)
-    stencils = Stencils(job, kind.staggered(job), spectrum, band, speeds.slowest, crossing)
-    with team.together():
+        stencils = Stencils.of(job, model, sources, kind.staggered(job), speeds.slowest)
         stencil = stencils.choose(max(model.spacing))
-    q_model, stencil = team.broadcast((q_model, stencil))
+    q_model, stencil = team.broadcast((q_model, stencil))  # ranks on unlike processors could round a fit differently
     equation = kind(job, model.spacing, stencil, q_model, speeds)
     stored_components(job, [component.name for component in equation.components()])
     limit = numerics.stability_limit(equation, model, Relaxation.of(q_model, 0.0).unrelaxed, team)
+    relaxation, expected = Relaxation.of(q_model, job.time.sample_interval), 0.0
     if stepping:
-        relaxation = team.broadcast(numerics.choose_time_step(equation, wavelet, spectrum, band, crossing, limit))
-        numerics.warn_if_coarse(model, wavelet, speeds, stencil)
-    else:
-        relaxation = Relaxation.of(q_model, job.time.sample_interval)
+        waves = equation, wavelet, stencils.spectrum, stencils.band
+        relaxation = team.broadcast(numerics.choose_time_step(*waves, stencils.crossing, limit))
+        with team.together():
+            grids = Grids.of(model, survey, wavelet, stencils)
+        of_time_step = numerics.time_step_error(*waves, grids.waves.longest, relaxation)
+        expected = judge(grids, model.spacing, stencil, of_time_step)
     clock = Clock.of(job, wavelet, relaxation.time_step)
-    return Plan(job, model, ranges, speeds, survey, sources, equation, q_error, limit, relaxation, clock)
+    return Plan(job, model, ranges, speeds, survey, sources, equation, q_error, limit, relaxation, clock, expected)

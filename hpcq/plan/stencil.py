@@ -6,8 +6,11 @@ from math import floor, log2
 import numpy as np
 
 from hpcq.errors import InputError
+from hpcq.inputs.firing import SourceSet
+from hpcq.inputs.model import Model
 from hpcq.job.schema import FIRST_SCHEME, Job
-from hpcq.plan.budget import Band, allowance
+from hpcq.plan.budget import Band, allowance, crossing_time
+from hpcq.plan.numerics import spectrum_of
 from hpcq.scheme.relaxation import Spectrum
 from hpcq.scheme.stencils import Stencil
 
@@ -31,6 +34,11 @@ class Stencils:
     band: Band
     slowest: float
     crossing: float  # seconds for which the slowest wave travels
+
+    @classmethod
+    def of(cls, job: Job, model: Model, sources: SourceSet, staggered: bool, slowest: float) -> "Stencils":
+        band = Band.of(job, sources.wavelet, len(model.shape))
+        return cls(job, staggered, spectrum_of(sources.pulse), band, slowest, crossing_time(job, model, slowest))
 
     def choose(self, spacing: float) -> Stencil:
         """If automatic, the lowest order that keeps its share of the tolerance along an axis of this spacing."""

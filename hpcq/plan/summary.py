@@ -3,6 +3,7 @@
 from math import prod
 from typing import Any
 
+from hpcq.plan.advice import percent
 from hpcq.plan.plan import Plan
 from hpcq.plan.sizing import array_bytes, check_fits, grids_of, rank_bytes
 
@@ -22,6 +23,9 @@ def summarize(plan: Plan, ranks: int = 1) -> dict[str, Any]:
         "points_per_wavelength": plan.points_per_wavelength,
         "space_order": plan.equation.stencil.order,
         "stencil": "staggered" if plan.equation.stencil.staggered else "centered",
+        "stencil_weights": list(plan.equation.stencil.fitted) or None,
+        "tolerance": plan.job.numerics.tolerance,
+        "expected_error": plan.expected_error,
         "precision": plan.dtype.name,
         "time_step": clock.time_step,
         "stability_limit": plan.stability_limit,
@@ -48,13 +52,15 @@ def describe(summary: dict[str, Any]) -> str:
         f"order {s['order']} with {s['mechanisms']} mechanisms; Q within {100 * s['q_error']:.2g} % from "
         f"{s['band'][0]:.3g} to {s['band'][1]:.3g} Hz, reference {s['reference_frequency']:.3g} Hz"
     )
-    stencil = f"space order {s['space_order']} ({s['stencil']})"
+    stencil = f"space order {s['space_order']} ({s['stencil']}{', fitted' * bool(s['stencil_weights'])})"
     checkpoint = _size(s["array_bytes"] * prod(s["ranks"]))
     lines = {
         "Equation": f"{s['equation']}, {len(s['shape'])}D, {s['precision']}",
         "Grid": f"{_times(s['shape'])} cells of {_times(s['spacing'])} m; {_times(s['grid'])} with the boundaries",
         "Sampling": f"{s['points_per_wavelength']:.1f} points per wavelength, {stencil}",
         "Time step": f"{s['time_step']:.4g} s (stable below {s['stability_limit']:.4g} s), {s['steps']:,} steps",
+        "Accuracy": f"an error of {percent(s['expected_error'])} expected in the worst wave; the tolerance is "
+        + percent(s["tolerance"]),
         "Q model": q_model if s["order"] else "lossless",
         "Survey": f"{s['shots']:,} shot(s), {s['traces']:,} traces of {s['samples']:,} samples"
         + f", {s['snapshots']} snapshots a shot" * (s["snapshots"] > 0),

@@ -78,14 +78,6 @@ def test_the_memory_refusal_counts_the_real_arrays(monkeypatch):
     assert hpcq.check(big, ranks_per_shot=4)["ranks"] == [4, 1]
 
 
-def test_too_few_points_per_wavelength_is_a_warning_with_the_numbers(caplog):
-    plan_of(JOB, source={"frequency": 25.0}, numerics={"space_order": 4})
-    found = re.search(r"only 3.6 points per wavelength.*order 4 needs 6.4.*spacing of at most ([\d.]+) m", caplog.text)
-    caplog.clear()
-    plan_of(JOB, source={"frequency": 25.0}, numerics={"space_order": 4}, model={"spacing": float(found[1])})
-    assert "points per wavelength" not in caplog.text
-
-
 def test_snapshots_closer_than_the_step_are_refused():
     with pytest.raises(InputError, match=r"snapshot_interval = 0\.0001 s is shorter than time\.step"):
         plan_of(JOB, time={"step": 0.001}, output={"snapshot_interval": 0.0001})

@@ -1,0 +1,178 @@
+"""The ways by which waves get from sources to receivers within the record: straight, reflected, or along a boundary.
+
+They are found on the model as it was given, so they hold for any spacing. They are a rough sample, for estimates.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from hpcq.inputs.survey import Survey
+from hpcq.job.schema import Job
+from hpcq.plan.budget import Band
+from hpcq.plan.columns import Columns, Real, Wave
+
+Guide = Literal["surface", "sea-floor"]
+
+STRETCHES, COLUMNS = 48, 6  # along a straight route
+STRONG_REFLECTOR = 0.2  # a reflection counts in full from this coefficient up
+GUIDED_SPEED: dict[Guide, float] = {"surface": 0.92, "sea-floor": 0.87}  # over that of S waves
+GUIDED_DECAY = 0.4  # with depth in the solid, over the wavenumber
+GUIDED_STRENGTH = 3.0  # far away, such a wave is that much stronger than body waves, which spread more
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """One kind of wave on its way to a few receivers."""
+
+    wave: Wave | Guide
+    speeds: Real
+    times: Real  # (receiver, speed): the seconds spent at each speed
+    absorption: Real  # by receiver, in nepers for each rad/s
+    weights: Real  # by receiver, from 0 to 1: how much the wave counts in the trace
+    cosines: Real  # of its direction, by axis
+    band: Band  # before absorption
+
+    @classmethod
+    def of(cls, wave: Wave | Guide, speeds: Real, losses: Real, times: Real, cosines: Real, band: Band) -> "Route":
+        """From stretches, with `times` by receiver and stretch. Those within 2 % in speed are merged."""
+        _, first, group = np.unique(np.round(50 * np.log(speeds)), return_index=True, return_inverse=True)
+        merged = np.array([np.bincount(group, row) for row in times])
+        return cls(wave, speeds[first], merged, times @ losses / 2, np.ones(len(times)), cosines, band)
+
+    def weighted(self, weights: Real | float) -> "Route":
+        return replace(self, weights=self.weights * np.minimum(weights, 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    job: Job
+    columns: Columns
+    band: Band
+    source: Real
+    receivers: Real
+
+    @classmethod
+    def sample(cls, job: Job, columns: Columns, band: Band, survey: Survey) -> Iterator["Shot"]:
+        """The middle shot, and the one with the longest offset among up to 32."""
+        shots = np.unique(np.linspace(0, survey.shots - 1, 32).astype(int)).tolist()
+        longest = max(shots, key=lambda s: np.linalg.norm(survey.receivers(s) - survey.sources(s)[0], axis=1).max())
+        for shot in sorted({longest, survey.shots // 2}):
+            for source in np.unique(survey.sources(shot)[[0, -1]], axis=0):
+                yield cls(job, columns, band, source, survey.receivers(shot))
+
+    @property
+    def free(self) -> bool:
+        return self.job.boundary.top == "free"
+
+    @property
+    def waves(self) -> dict[Wave, float]:
+        """How much each kind counts. An explosion makes S waves only at interfaces, and few reach a fluid."""
+        sent = self.columns.in_solid(self.source)
+        heard = any(self.columns.in_solid(self.receivers[index]) for index in (0, -1, self.receivers[:, -1].argmax()))
+        if sent and self.job.source.type != "pressure":
+            return {"P": 1.0, "S": 1.0}
+        if not self.columns.at(self.source).solid.any() or (self.columns.model.is_uniform and not self.free):
+            return {"P": 1.0}
+        return {"P": 1.0, "S": 0.5 if sent or heard else 0.05}
+
+    def routes(self) -> Iterator[Route]:
+        offsets = np.abs(self.receivers - self.source)
+        distances = np.linalg.norm(offsets, axis=1, keepdims=True)
+        # Dispersion is worst along an axis, so for each axis take a receiver that is far away in nearly that direction.
+        ends = self.receivers[np.unique((offsets * (offsets / np.maximum(distances, 1e-9)) ** 6).argmax(axis=0))]
+        for wave, weight in self.waves.items():
+            found = [*(self._straight(wave, end) for end in ends), self._reflected(wave)]
+            yield from (route.weighted(weight) for route in found if route)
+        for guide in GUIDED_SPEED:
+            yield from filter(None, (self._guided(guide, end) for end in ends))
+
+    def _along(self, end: Real) -> tuple[list[Real], Real]:
+        """Where the column of each stretch of a line is read, and the middles of the stretches."""
+        shares = (np.arange(STRETCHES) + 0.5) / STRETCHES
+        places = np.round(shares * (COLUMNS - 1)) / (COLUMNS - 1)
+        return list(self.source + np.outer(places, end - self.source)), self.source + np.outer(
+            shares, end - self.source
+        )
+
+    def _line(self, wave: Wave | Guide, line: Real, speeds: Real, losses: Real, band: Band) -> Route | None:
+        """To the farthest receiver that the wave reaches, and to nearer ones, where Q has spared more short waves."""
+        length = float(np.linalg.norm(line))
+        if not length:
+            return None
+        stretch = length / STRETCHES
+        arrivals = np.append(0, np.cumsum(stretch / speeds))
+        reach = np.interp(self.job.time.duration, arrivals, stretch * np.arange(STRETCHES + 1))
+        distances = np.linalg.norm((self.receivers - self.source) * (line != 0 if wave in GUIDED_SPEED else 1), axis=1)
+        stops = [distances[distances <= 1.001 * reach / 2**n].max(initial=0) for n in range(4)]
+        times = np.clip(np.unique(stops)[:, None] - stretch * np.arange(STRETCHES), 0, stretch) / speeds
+        return Route.of(wave, speeds, losses, times, np.abs(line) / length, band)
+
+    def _straight(self, wave: Wave, end: Real) -> Route | None:
+        places, points = self._along(end)
+        found = [
+            (self.columns.at(place), row) for place, row in zip(places, self.columns.cell(points)[:, -1], strict=True)
+        ]
+        speeds, losses = np.array([(column.speed[wave][row], column.loss[wave][row]) for column, row in found]).T
+        grazing = self._depth(self.source) * self._depth(end) / max(float(np.linalg.norm(end - self.source)), 1e-9)
+        return self._line(wave, end - self.source, speeds, losses, self._ghosted(grazing))
+
+    def _reflected(self, wave: Wave) -> Route | None:
+        """Straight down and up, from the reflectors whose echoes are strongest and latest."""
+        column, step = self.columns.at(self.source), self.columns.model.spacing[-1]
+        strengths = np.append(float(self.free), column.reflectivity(wave)) * self.heard(wave)
+        weights = np.minimum(strengths / STRONG_REFLECTOR, 1.0)
+        chosen = [row for row in np.argsort(-weights * self._echoes(wave), kind="stable")[:4] if weights[row]]
+        if not chosen:
+            return None
+        rows = np.arange(len(weights))
+        legs = sum((rows < end) != (rows < np.array(chosen)[:, None]) for end in self._rows)
+        band = self._ghosted(self._depth(self.source), float(np.median(self._depth(self.receivers))))
+        times, down = legs * step / column.speed[wave], np.eye(len(self.source))[-1]
+        return Route.of(wave, column.speed[wave], column.loss[wave], times, down, band).weighted(weights[chosen])
+
+    def heard(self, wave: Wave) -> Real:
+        """For the top of each row under the source: whether its echo comes back within the record."""
+        return self._echoes(wave) <= self.job.time.duration
+
+    @property
+    def _rows(self) -> tuple[int, int]:
+        return int(self.columns.cell(self.source)[-1]), int(np.median(self.columns.cell(self.receivers)[:, -1]))
+
+    def _echoes(self, wave: Wave) -> Real:
+        crossing = self.columns.model.spacing[-1] / self.columns.at(self.source).speed[wave]
+        down = np.cumsum(crossing) - crossing
+        return np.abs(down - down[self._rows[0]]) + np.abs(down - down[self._rows[1]])
+
+    def _depth(self, points: Real) -> Real:
+        return points[..., -1] - self.columns.model.origin[-1]
+
+    def _ghosted(self, *depths: Real | float) -> Band:
+        """The free surface of a fluid cancels the long waves of points that are just under it."""
+        column = self.columns.at(self.source)
+        if not self.free or column.solid[0]:
+            return self.band
+        phases = np.outer(np.maximum(depths, 1e-6), self.band.omega) / column.speed["P"][0]
+        return self.band.filtered(np.sin(np.minimum(phases, np.pi / 2)).prod(axis=0))
+
+    def _guided(self, guide: Guide, end: Real) -> Route | None:
+        """A Rayleigh or a Scholte wave, which runs in the top third of a wavelength of the solid."""
+        step, omega, found = self.columns.model.spacing[-1], self.band.omega, []
+        for column in map(self.columns.at, self._along(end)[0]):
+            top = int(column.solid.argmax())
+            if column.solid[top] and (top > 0 if guide == "sea-floor" else top == 0 and self.free):
+                rows = slice(top, top + 1 + int(2 * column.speed["S"][top] / (self.band.middle * step)))
+                speed = GUIDED_SPEED[guide] / np.mean(1 / column.speed["S"][rows])
+                water = column.speed["P"][top - 1] if top else np.inf
+                found.append((min(speed, 0.98 * water), column.loss["S"][rows].mean(), max(top - 0.5, 0) * step, water))
+        if len(found) < STRETCHES / 2:
+            return None
+        speeds, losses, depths, water = np.array(found)[np.arange(STRETCHES) * len(found) // STRETCHES].T
+        below = self._depth(np.array([self.source, end])) - depths[[0, -1]]
+        rates = np.where(below < 0, np.sqrt(1 - (speeds / water)[[0, -1]] ** 2), GUIDED_DECAY) / speeds[[0, -1]]
+        gain = np.exp(-np.minimum(omega * (rates * np.abs(below)).sum(), 50))
+        line = np.append((end - self.source)[:-1], 0.0)
+        route = self._line(guide, line, speeds, losses, self.band.filtered(gain * np.sqrt(omega)))
+        return route and route.weighted(GUIDED_STRENGTH * float(np.linalg.norm(self.band.amplitude * gain)))
