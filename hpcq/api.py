@@ -10,6 +10,7 @@ from hpcq.plan.summary import summarize
 from hpcq.results.result import Result, load
 from hpcq.survey.arguments import JobSource, Options, destined, placed, spelled_out
 from hpcq.survey.forward import run_in_memory, run_to_file
+from hpcq.survey.measure import measure_error
 from hpcq.survey.runner import Resources
 
 
@@ -32,7 +33,15 @@ def run(job: JobSource, **options: Unpack[Options]) -> Result:
         return load(path)
 
 
-def check(job: JobSource, *, ranks_per_shot: int = 1) -> dict[str, Any]:
-    """Validate a job without running it, and return its plan as `hpcq check --json` prints it."""
+def check(job: JobSource, *, ranks_per_shot: int = 1, measure: bool = False) -> dict[str, Any]:
+    """Validate a job without running it, and return its plan as `hpcq check --json` prints it.
+
+    `measure=True` runs one shot as planned and once more finely. That adds `measured_error`, the relative L2 error of
+    its gather, and `survey_seconds`. Under an MPI launcher the ranks share those runs, so each must make the call.
+    """
     Resources(ranks_per_shot=ranks_per_shot, scheduler="none").check(ALONE)
-    return summarize(make_plan(load_job(job), nodes=ranks_per_shot), ranks_per_shot)
+    if not measure:
+        return summarize(make_plan(load_job(job), nodes=ranks_per_shot), ranks_per_shot)
+    with placed({}) as (_, world):
+        plan = make_plan(load_job(job), world, nodes=ranks_per_shot)
+        return summarize(plan, ranks_per_shot) | measure_error(plan, world)

@@ -70,6 +70,7 @@ class Waves:
 
     @classmethod
     def of(cls, job: Job, model: Model, survey: Survey, band: Band, slowest: float) -> "Waves":
+        model = model.original or model
         shots = list(Shot.sample(job, Columns(model, lossy=job.attenuation.order != 0), band, survey))
         routes = [route for shot in shots for route in shot.routes()]
         if not model.is_uniform or job.boundary.width == 0:  # between walls, waves never leave

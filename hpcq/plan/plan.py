@@ -1,7 +1,9 @@
 """The plan: a job with its inputs opened and checked, and every automatic choice made."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from hpcq.inputs.waveforms import Wavelet
 from hpcq.job.schema import Job
 from hpcq.parallel.team import ALONE, Team
 from hpcq.plan import numerics
+from hpcq.plan.accuracy import Waves
 from hpcq.plan.advice import hushed, judge
 from hpcq.plan.memory import check_memory
 from hpcq.plan.q_model import choose_q_model
@@ -28,6 +31,8 @@ from hpcq.scheme.boundary import Absorber
 from hpcq.scheme.clock import Clock
 from hpcq.scheme.grid import Grid
 from hpcq.scheme.relaxation import Relaxation
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -112,15 +117,15 @@ def model_to_run(job: Job, team: Team = ALONE) -> Model:
     if job.model.resample != "auto":
         return model
     with hushed():  # the plan will say it all again
+        survey = _by_one_rank(team, lambda: load_survey(job, model))
         with team.together():
-            kind, survey = equation_of(job, model), load_survey(job, model)
-            sources = load_sources(job, survey)
+            kind, sources = equation_of(job, model), load_sources(job, survey)
         slowest = kind.speeds(job, model, scan_model(model, team), team).slowest
         check_scale(model, slowest, sources.wavelet.peak_frequency)
-        with team.together():
-            stencils = Stencils.of(job, model, sources, kind.staggered(job), slowest)
-            spacing = Grids.of(model, survey, sources.wavelet, stencils).coarsest()
-        table = job.model.model_copy(update={"resample": team.broadcast(spacing)})
+        stencils = Stencils.of(job, model, sources, kind.staggered(job), slowest)
+        heard = _by_one_rank(team, lambda: Waves.of(job, model, survey, stencils.band, slowest))
+        spacing = _by_one_rank(team, Grids(model, stencils, heard, sources.wavelet).coarsest)
+        table = job.model.model_copy(update={"resample": spacing})
         with team.together():
             return open_model(job.model_copy(update={"model": table}))
 
@@ -131,7 +136,8 @@ def plan_for_model(
     """With `ranges`, the model has been scanned already, and the choices hold for any values within them."""
     with team.together():
         kind = equation_of(job, model)
-        survey = load_survey(job, model)
+    survey = _by_one_rank(team, lambda: load_survey(job, model))
+    with team.together():
         sources = load_sources(job, survey)
         wavelet = sources.wavelet
         if stepping:  # before every cell is read; no equation holds fewer than three arrays
@@ -154,9 +160,15 @@ def plan_for_model(
     if stepping:
         waves = equation, wavelet, stencils.spectrum, stencils.band
         relaxation = team.broadcast(numerics.choose_time_step(*waves, stencils.crossing, limit))
-        with team.together():
-            grids = Grids.of(model, survey, wavelet, stencils)
-        of_time_step = numerics.time_step_error(*waves, grids.waves.longest, relaxation)
-        expected = judge(grids, model.spacing, stencil, of_time_step)
+        heard = _by_one_rank(team, lambda: Waves.of(job, model, survey, stencils.band, speeds.slowest))
+        of_time_step = numerics.time_step_error(*waves, heard.longest, relaxation)
+        expected = judge(Grids(model.original or model, stencils, heard, wavelet), model.spacing, stencil, of_time_step)
     clock = Clock.of(job, wavelet, relaxation.time_step)
     return Plan(job, model, ranges, speeds, survey, sources, equation, q_error, limit, relaxation, clock, expected)
+
+
+def _by_one_rank(team: Team, work: Callable[[], T]) -> T:
+    """For what reads the files of positions, or could round differently on unlike processors."""
+    with team.together():
+        value = work() if team.rank == 0 else None
+    return cast(T, team.broadcast(value))

@@ -39,7 +39,7 @@ class Route:
     def of(cls, wave: Wave | Guide, speeds: Real, losses: Real, times: Real, cosines: Real, band: Band) -> "Route":
         """From stretches, with `times` by receiver and stretch. Those within 2 % in speed are merged."""
         _, first, group = np.unique(np.round(50 * np.log(speeds)), return_index=True, return_inverse=True)
-        merged = np.array([np.bincount(group, row) for row in times])
+        merged = np.array([np.bincount(group, row) for row in times], float)
         return cls(wave, speeds[first], merged, times @ losses / 2, np.ones(len(times)), cosines, band)
 
     def weighted(self, weights: Real | float) -> "Route":
@@ -56,10 +56,11 @@ class Shot:
 
     @classmethod
     def sample(cls, job: Job, columns: Columns, band: Band, survey: Survey) -> Iterator["Shot"]:
-        """The middle shot, and the one with the longest offset among up to 32."""
-        shots = np.unique(np.linspace(0, survey.shots - 1, 32).astype(int)).tolist()
+        """The middle shot, and the one with the longest offset among up to 16."""
+        recorded = np.flatnonzero(np.diff(survey.trace_offsets))
+        shots = np.unique(recorded[np.linspace(0, len(recorded) - 1, 16).astype(int)]).tolist()
         longest = max(shots, key=lambda s: np.linalg.norm(survey.receivers(s) - survey.sources(s)[0], axis=1).max())
-        for shot in sorted({longest, survey.shots // 2}):
+        for shot in sorted({longest, shots[len(shots) // 2]}):
             for source in np.unique(survey.sources(shot)[[0, -1]], axis=0):
                 yield cls(job, columns, band, source, survey.receivers(shot))
 
@@ -133,7 +134,7 @@ class Shot:
         times, down = legs * step / column.speed[wave], np.eye(len(self.source))[-1]
         return Route.of(wave, column.speed[wave], column.loss[wave], times, down, band).weighted(weights[chosen])
 
-    def heard(self, wave: Wave) -> Real:
+    def heard(self, wave: Wave) -> np.ndarray:
         """For the top of each row under the source: whether its echo comes back within the record."""
         return self._echoes(wave) <= self.job.time.duration
 
@@ -154,7 +155,7 @@ class Shot:
         column = self.columns.at(self.source)
         if not self.free or column.solid[0]:
             return self.band
-        phases = np.outer(np.maximum(depths, 1e-6), self.band.omega) / column.speed["P"][0]
+        phases = np.outer(np.maximum(np.array(depths), 1e-6), self.band.omega) / column.speed["P"][0]
         return self.band.filtered(np.sin(np.minimum(phases, np.pi / 2)).prod(axis=0))
 
     def _guided(self, guide: Guide, end: Real) -> Route | None:

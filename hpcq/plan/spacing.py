@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from math import ceil, log
 
 from hpcq.inputs.model import Model
-from hpcq.inputs.survey import Survey
 from hpcq.inputs.waveforms import Wavelet
 from hpcq.plan.accuracy import Expected, Waves
 from hpcq.plan.budget import SHARES
@@ -26,11 +25,6 @@ class Grids:
     stencils: Stencils
     waves: Waves
     wavelet: Wavelet
-
-    @classmethod
-    def of(cls, model: Model, survey: Survey, wavelet: Wavelet, stencils: Stencils) -> "Grids":
-        model = model.original or model
-        return cls(model, stencils, Waves.of(stencils.job, model, survey, stencils.band, stencils.slowest), wavelet)
 
     def error(self, spacing: tuple[float, ...]) -> Expected:
         return self.waves.error(spacing, self.stencils.choose(max(spacing)))

@@ -6,6 +6,7 @@ from typing import Any
 from hpcq.plan.advice import percent
 from hpcq.plan.plan import Plan
 from hpcq.plan.sizing import array_bytes, check_fits, grids_of, rank_bytes
+from hpcq.progress import duration
 
 
 def summarize(plan: Plan, ranks: int = 1) -> dict[str, Any]:
@@ -67,6 +68,15 @@ def describe(summary: dict[str, Any]) -> str:
         "Memory": f"{_size(s['memory_bytes'])} for each of {_times(s['ranks'])} ranks",
         "Disk": f"{_size(s['disk_bytes'])} of results; {checkpoint} at most for a checkpoint",
     }
+    if "measured_error" in s:
+        lines["Measured"] = (
+            f"an error of {percent(s['measured_error'])} in the gather of shot {s['measured_shot']}, and of "
+            f"{percent(s['measured_trace_error'])} in its worst trace"
+        )
+        lines["Time"] = (
+            f"{duration(s['shot_seconds'])} for that shot; {duration(s['survey_seconds'])} for the survey, "
+            "one shot at a time on these cores"
+        )
     return "\n".join(f"{name:<11}{text}" for name, text in lines.items())
 
 

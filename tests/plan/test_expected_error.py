@@ -1,0 +1,127 @@
+"""The expected error against the true one, the warnings and their cures, and `model.resample = "auto"`."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from reference import exact_traces, misfit, plan_of, simulate
+
+import hpcq
+
+SPEED = 2000.0
+
+
+def line(length=1000.0, spacing=10.0, **model):
+    """Receivers along x from a source of 20 Hz, whose wavelength is 100 m."""
+    return {
+        "model": {"shape": [round(length / spacing) + 11, round(400 / spacing) + 1], "spacing": spacing, "vp": SPEED}
+        | model,
+        "source": {"positions": [[43.0, 197.0]], "frequency": 20.0},
+        "receivers": {"positions": {"start": [43 + length / 4, 201.0], "step": [length / 4, 0.0], "count": 4}},
+        "time": {"duration": length / SPEED + 0.2, "sample_interval": 0.002},
+    }
+
+
+def changed(job, **tables):
+    return {name: job.get(name, {}) | tables.get(name, {}) for name in job | tables}
+
+
+def true_error(plan):
+    return misfit(simulate(plan), exact_traces(plan))
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        changed(line(), numerics={"space_order": 4}),
+        changed(line(3000.0), numerics={"space_order": 8}),
+        changed(line(3000.0, q=15.0), numerics={"space_order": 8}),
+        line(spacing=18.0),
+        changed(line(), numerics={"dispersion_correction": False}, time={"step": 0.001}),
+    ],
+    ids=["order 4", "far", "far at low Q", "coarse", "long step"],
+)
+def test_the_expected_error_is_near_the_true_one(job):
+    plan = plan_of(job)
+    assert 1 / 1.5 < plan.expected_error / true_error(plan) < 1.5
+
+
+def test_the_same_grid_is_fine_nearby_or_for_a_short_record_and_not_far_away(caplog):
+    far = changed(line(6000.0), numerics={"space_order": 12})
+    plan_of(far, receivers={"positions": [[500.0, 200.0]]})
+    plan_of(far, receivers={"positions": [[500.0, 200.0], [6000.0, 200.0]]}, time={"duration": 0.5})
+    assert "expected" not in caplog.text
+    plan_of(far)
+    assert re.search(r"waves are expected to be [\d.]+ % off after 60 wavelengths.*only 4.5 points per", caplog.text)
+
+
+def test_an_echo_counts_when_the_record_is_long_enough_for_it(caplog):
+    vp = {"layers": [{"value": SPEED}, {"top": 2000.0, "value": 3000.0}]}
+    job = changed(line(200.0, shape=[31, 221], vp=vp), numerics={"space_order": 8})
+    plan_of(job, time={"duration": 1.0})
+    assert "expected" not in caplog.text
+    plan_of(job, time={"duration": 2.2})
+    assert "off after 36 wavelengths" in caplog.text
+
+
+def test_each_cure_works(caplog):
+    job = changed(line(), numerics={"space_order": 4})
+    plan_of(job)
+    spacing = float(
+        re.search(r"Leave out numerics.space_order, or use a spacing of at most ([\d.]+) m", caplog.text)[1]
+    )
+    caplog.clear()
+    for cured in line(), changed(job, model={"resample": spacing}), changed(job, model={"resample": "auto"}):
+        assert true_error(plan_of(cured)) < 0.005
+    assert not caplog.text
+
+
+def test_a_long_step_without_the_correction_is_named_as_the_cause(caplog):
+    plan_of(line(), numerics={"dispersion_correction": False}, time={"step": 0.001})
+    assert re.search('the time step is expected to leave waves .* % off.*time.step = "auto"', caplog.text)
+
+
+@pytest.mark.parametrize("spacing", [2.0, 25.0])
+@pytest.mark.parametrize("tolerance", [0.05, 0.002])
+def test_the_automatic_spacing_keeps_the_tolerance_and_is_not_needlessly_fine(spacing, tolerance, caplog):
+    plan = plan_of(line(4000.0, spacing, resample="auto"), numerics={"tolerance": tolerance})
+    assert 3 < plan.points_per_wavelength < 4
+    assert true_error(plan) < tolerance
+    assert not caplog.text
+
+
+def test_the_automatic_spacing_warns_when_it_cannot_keep_the_tolerance(caplog):
+    plan = plan_of(line(resample="auto"), numerics={"space_order": 2})
+    assert plan.expected_error > 0.005
+    assert caplog.text.count("expected to be") == 1
+    assert "Leave out numerics.space_order" in caplog.text
+
+
+@given(st.integers(2, 400), st.integers(2, 60), st.floats(1.0, 40.0), st.floats(2.0, 40.0))
+def test_the_automatic_grid_reaches_the_models_last_cell(nx, nz, spacing, frequency):
+    corner = [spacing * (nx - 1), spacing * (nz - 1)]
+    job = {
+        "model": {"shape": [nx, nz], "spacing": spacing, "vp": SPEED, "resample": "auto"},
+        "source": {"positions": [[0.0, 0.0]], "frequency": frequency, "units": "m"},
+        "receivers": {"positions": [corner], "units": "m"},
+        "time": {"duration": 2.0, "sample_interval": 0.001},
+    }
+    model = plan_of(job).model
+    assert np.multiply(model.spacing, np.subtract(model.shape, 1)) == pytest.approx(corner)
+
+
+def test_a_result_stores_the_automatic_spacing_and_its_job_runs_again_to_the_same_bits(tmp_path):
+    job = line(400.0, 2.0, resample="auto", vp={"layers": [{"value": SPEED}, {"top": 301.0, "value": 2600.0}]})
+    result = hpcq.run(job, output=tmp_path / "a.h5")
+    written = (tmp_path / "a.h5").read_bytes()
+    stored = json.loads(json.dumps(result.job))
+    assert stored["model"]["resample"] == hpcq.check(job)["spacing"]
+    np.testing.assert_array_equal(hpcq.run(stored).pressure, result.pressure)
+    for same in job, stored:
+        hpcq.run(same, output=tmp_path / "a.h5")
+    assert (tmp_path / "a.h5").read_bytes() == written
+    with pytest.raises(hpcq.InputError, match=r"numerics.tolerance was 0.005 and is now 0.001|model.resample was"):
+        hpcq.run(changed(job, numerics={"tolerance": 0.001}), output=tmp_path / "a.h5")
