@@ -131,7 +131,7 @@ def _on_route(route: Route, spacing: tuple[float, ...], table: Real) -> Expected
     ]
     times = route.times[np.argmax(errors)]
     name = "waves" if route.wave == "P" else f"{route.wave} waves"
-    return Expected(max(errors), name, route.speeds[times > 0].min(initial=np.inf), times.sum())
+    return Expected(float(max(errors)), name, route.speeds[times > 0].min(initial=np.inf), float(times.sum()))
 
 
 def _interfaces(shot: Shot) -> Iterator[Interfaces]:

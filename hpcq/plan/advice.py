@@ -42,7 +42,7 @@ def judge(grids: Grids, spacing: tuple[float, ...], stencil: Stencil, of_time_st
         wavelengths, top = of_grid.seconds * grids.wavelet.peak_frequency, grids.wavelet.band(0.1)[1]
         log.warning(
             f"{of_grid.waves} are expected to be {size}"
-            + f" after {wavelengths:.0f} wavelengths" * (wavelengths >= 1.5)
+            + f" after {wavelengths:.0f} wavelengths" * bool(wavelengths >= 1.5)
             + f", {against}: there are only {of_grid.speed / (top * max(spacing)):.1f} points per wavelength "
             f"({of_grid.speed:.4g} m/s at {top:.3g} Hz, in cells of {max(spacing):.4g} m) at space order "
             f"{stencil.order}. {_grid_cure(grids, spacing)}"

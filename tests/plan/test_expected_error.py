@@ -1,6 +1,5 @@
 """The expected error against the true one, the warnings and their cures, and `model.resample = "auto"`."""
 
-import json
 import re
 
 import numpy as np
@@ -17,7 +16,7 @@ SPEED = 2000.0
 def line(length=1000.0, spacing=10.0, **model):
     """Receivers along x from a source of 20 Hz, whose wavelength is 100 m."""
     return {
-        "model": {"shape": [round(length / spacing) + 11, round(400 / spacing) + 1], "spacing": spacing, "vp": SPEED}
+        "model": {"shape": [round((length + 100) / spacing) + 1, round(400 / spacing) + 1], "spacing": spacing, "vp": SPEED}
         | model,
         "source": {"positions": [[43.0, 197.0]], "frequency": 20.0},
         "receivers": {"positions": {"start": [43 + length / 4, 201.0], "step": [length / 4, 0.0], "count": 4}},
@@ -50,7 +49,7 @@ def test_the_expected_error_is_near_the_true_one(job):
 
 
 def test_the_same_grid_is_fine_nearby_or_for_a_short_record_and_not_far_away(caplog):
-    far = changed(line(6000.0), numerics={"space_order": 12})
+    far = changed(line(6000.0), numerics={"space_order": 10})
     plan_of(far, receivers={"positions": [[500.0, 200.0]]})
     plan_of(far, receivers={"positions": [[500.0, 200.0], [6000.0, 200.0]]}, time={"duration": 0.5})
     assert "expected" not in caplog.text
@@ -117,7 +116,7 @@ def test_a_result_stores_the_automatic_spacing_and_its_job_runs_again_to_the_sam
     job = line(400.0, 2.0, resample="auto", vp={"layers": [{"value": SPEED}, {"top": 301.0, "value": 2600.0}]})
     result = hpcq.run(job, output=tmp_path / "a.h5")
     written = (tmp_path / "a.h5").read_bytes()
-    stored = json.loads(json.dumps(result.job))
+    stored = result.attrs["job"]
     assert stored["model"]["resample"] == hpcq.check(job)["spacing"]
     np.testing.assert_array_equal(hpcq.run(stored).pressure, result.pressure)
     for same in job, stored:
