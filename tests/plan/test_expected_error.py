@@ -1,5 +1,6 @@
 """The expected error against the true one, the warnings and their cures, and `model.resample = "auto"`."""
 
+import json
 import re
 
 import numpy as np
@@ -116,7 +117,7 @@ def test_a_result_stores_the_automatic_spacing_and_its_job_runs_again_to_the_sam
     job = line(400.0, 2.0, resample="auto", vp={"layers": [{"value": SPEED}, {"top": 301.0, "value": 2600.0}]})
     result = hpcq.run(job, output=tmp_path / "a.h5")
     written = (tmp_path / "a.h5").read_bytes()
-    stored = result.attrs["job"]
+    stored = json.loads(result.attrs["job"])
     assert stored["model"]["resample"] == hpcq.check(job)["spacing"]
     np.testing.assert_array_equal(hpcq.run(stored).pressure, result.pressure)
     for same in job, stored:
