@@ -119,22 +119,34 @@ def check_scale(model: Model, slowest: float, frequency: float) -> None:
 def warn_of_swapped_axes(model: Model) -> None:
     """Look at a few columns of the velocity, if neither the job nor the file names its axes."""
     array = model.fields["vp"].unlabelled if "vp" in model.fields else None
-    if array is None or min(model.shape) < 8:
+    if array is None or min(model.shape) < 8 or array.stored.doubt:
         return
     names = axis_names(len(model.shape))
-    cure = f'if it is stored depth first, add axes = "{names[::-1]}"; axes = "{names}" confirms that it is not'
-    if isinstance(array.stored.read, Block) and array.stored.read.offset == 0 and _rows_misfit(array.stored.read):
+
+    def cure(depth: int) -> str:
+        """If the model's axis `depth` is really z."""
+        other = list(names[-2::-1])
+        other.insert(array.order[depth], "z")
+        as_read = "".join(names[array.order.index(axis)] for axis in range(len(names)))
+        return f'if so, add axes = "{"".join(other)}" to each such field; axes = "{as_read}" confirms the present order'
+
+    block = array.stored.read
+    if isinstance(block, Block) and block.offset == 0 and not array.stored.axes and _rows_misfit(block):
         log.warning(
             f"model.vp: the file is far smoother in rows of {model.shape[0]} values than of {model.shape[-1]}, so its "
-            f"axes may be swapped; check that shape is [{', '.join('n' + axis for axis in names)}], and {cure}"
+            f"axes may be swapped; check that shape is [{', '.join('n' + axis for axis in names)}]. It may also be "
+            f"stored depth first: {cure(0)}"
         )
         return
-    middle = tuple(slice(count // 2, count // 2 + 1) for count in model.shape[1:-1])
-    picks = np.linspace(0, model.shape[0] - 1, 16).astype(int).tolist()
-    columns = np.array([model.read("vp", (slice(x, x + 1), *middle, whole(model.shape)[-1])).ravel() for x in picks])
-    along_x, along_z = columns.mean(axis=1), columns.mean(axis=0)
-    if along_x.std() > 5 * along_z.std() and along_x[-1] > 1.1 * along_x[0]:
-        log.warning(f"model.vp rises along x and hardly with depth, so its axes may be swapped; {cure}")
+    for axis, name in enumerate(names[:-1]):
+        window = [*(slice(count // 2, count // 2 + 1) for count in model.shape[:-1]), whole(model.shape)[-1]]
+        picks = np.linspace(0, model.shape[axis] - 1, 16).astype(int).tolist()
+        windows = ((*window[:axis], slice(pick, pick + 1), *window[axis + 1 :]) for pick in picks)
+        columns = np.array([model.read("vp", column).ravel() for column in windows])
+        across, down = columns.mean(axis=1), columns.mean(axis=0)
+        if across.std() > 5 * down.std() and across[-1] > 1.1 * across[0]:
+            log.warning(f"model.vp rises along {name} and hardly with depth, so its axes may be swapped; {cure(axis)}")
+            return
 
 
 def _rows_misfit(block: Block) -> bool:
