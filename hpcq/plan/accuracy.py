@@ -26,6 +26,7 @@ LAWS: dict[Contact, tuple[tuple[float, float], tuple[float, float]]] = {
     "sea floor": ((0.1, 2.0), (0.2, 1.0)),
 }
 STEP_LAW = (1 / 6, 2.0)  # from a step between two cells of an array
+NEAR_CELLS = 7  # a source is spread over so many cells, and the estimate does not hold among them
 UNSEEN_PERIODS, UNSEEN_WEIGHT = 2, 0.3  # of a wave in the model's slowest part, wherever that may be
 _WAVENUMBERS = np.linspace(1e-6, np.pi, 400)
 
@@ -67,6 +68,7 @@ class Waves:
     routes: tuple[Route, ...]
     interfaces: tuple[Interfaces, ...]
     cells: tuple[float, ...] | None  # the spacing of the model's arrays, if it has any
+    nearest: float  # metres from a source to a receiver that is not on it
 
     @classmethod
     def of(cls, job: Job, model: Model, survey: Survey, band: Band, slowest: float) -> "Waves":
@@ -82,7 +84,9 @@ class Waves:
             routes.append(route.weighted(1.0 if job.boundary.width == 0 else UNSEEN_WEIGHT))
         arrays = any(field.file or isinstance(field.value, np.ndarray) for field in job.model.given().values())
         interfaces = tuple(found for shot in shots for found in _interfaces(shot))
-        return cls(band, tuple(routes), interfaces, model.spacing if arrays else None)
+        distances = np.concatenate([np.linalg.norm(shot.receivers - shot.source, axis=1) for shot in shots])
+        nearest = float(distances[distances > 1e-3 * min(model.spacing)].min(initial=np.inf))
+        return cls(band, tuple(routes), interfaces, model.spacing if arrays else None, nearest)
 
     @property
     def longest(self) -> float:

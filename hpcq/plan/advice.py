@@ -9,6 +9,7 @@ from threading import get_ident
 import numpy as np
 
 from hpcq.job.schema import Job
+from hpcq.plan.accuracy import NEAR_CELLS
 from hpcq.plan.spacing import Grids
 from hpcq.scheme.clock import round_down
 from hpcq.scheme.stencils import Stencil
@@ -26,6 +27,12 @@ def judge(grids: Grids, spacing: tuple[float, ...], stencil: Stencil, of_time_st
     # Whoever asks for a finer grid than an array's asks for the interpolated earth.
     of_array = grids.waves.error_of_steps(spacing) if chosen or spacing == grids.model.spacing else 0.0
     total = float(np.linalg.norm([of_grid.error, of_array, of_time_step]))
+    if chosen and (near := NEAR_CELLS * max(spacing)) > 1.001 * grids.waves.nearest:
+        log.warning(
+            f'with model.resample = "auto", receivers within {near:.3g} m of a source may be several per cent off, and '
+            f"the nearest is at {grids.waves.nearest:.3g} m; if those matter, use resample = "
+            f"{round_down(grids.waves.nearest / NEAR_CELLS):g}"
+        )
     if total <= job.numerics.tolerance * (1 if chosen else LENIENCY):
         return total
     size = f"{percent(total)} off" if total < 0.7 else "wholly wrong"

@@ -6,7 +6,7 @@ from math import ceil, log
 
 from hpcq.inputs.model import Model
 from hpcq.inputs.waveforms import Wavelet
-from hpcq.plan.accuracy import Expected, Waves
+from hpcq.plan.accuracy import NEAR_CELLS, Expected, Waves
 from hpcq.plan.budget import SHARES
 from hpcq.plan.stencil import Stencils
 
@@ -14,6 +14,7 @@ from hpcq.plan.stencil import Stencils
 # axes; it keeps an error that falls slowly from asking for a grid that nobody would wait for.
 FEWEST_POINTS, MOST_POINTS = 3.3, {2: 32.0, 3: 16.0}
 FEWEST_CELLS = 8  # along an axis that had as many
+MOST_CLEARING = 2.0  # by how much a grid is refined to get the nearest receiver clear of its source
 NOTCH = 1.03  # between the spacings that are tried
 
 
@@ -41,7 +42,9 @@ class Grids:
             min(wavelength / MOST_POINTS[len(self.model.shape)], *self.model.spacing),
         )
         spacings = [self._dividing(start / NOTCH**n) for n in range(1 + ceil(log(start / end, NOTCH)))]
-        return spacings[bisect_left(spacings, True, hi=len(spacings) - 1, key=self.keeps)]
+        found = spacings[bisect_left(spacings, True, hi=len(spacings) - 1, key=self.keeps)]
+        clear = self.waves.nearest / NEAR_CELLS
+        return self._dividing(clear) if clear < max(found) <= MOST_CLEARING * clear else found
 
     def _dividing(self, most: float) -> tuple[float, ...]:
         """Whole cells fill the model along each axis, so that no source or receiver ends up outside it."""

@@ -70,8 +70,8 @@ def describe(summary: dict[str, Any]) -> str:
     }
     if "measured_error" in s:
         lines["Measured"] = (
-            f"an error of {percent(s['measured_error'])} in the gather of shot {s['measured_shot']}, and of "
-            f"{percent(s['measured_trace_error'])} in its worst trace"
+            f"an error of {percent(s['measured_error'])} in shot {s['measured_shot']} ({s['measured_traces']:,} "
+            f"traces away from the source), and of {percent(s['measured_trace_error'])} in its worst trace"
         )
         lines["Time"] = (
             f"{duration(s['shot_seconds'])} for that shot; {duration(s['survey_seconds'])} for the survey, "

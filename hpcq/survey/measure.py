@@ -15,6 +15,7 @@ from hpcq.job.schema import NumericsTable
 from hpcq.parallel.team import Team
 from hpcq.plan.advice import hushed
 from hpcq.plan.plan import Plan, plan_for_model
+from hpcq.solver.points import Interpolator
 from hpcq.solver.shot import Simulation
 from hpcq.survey.crew import Crew, Outcome
 from hpcq.survey.runner import Resources, Runner
@@ -28,7 +29,6 @@ STRICTER, THICKER = 10, 1.5  # the finer run's tolerance, and its absorbing laye
 # The finer run keeps a share of the error, by Richardson's rule. With this order the corrected difference is within a
 # factor of 2 of the error, whether that falls as the spacing or as a high power of it.
 ORDER = 2.5
-NEAR_CELLS = 2.0  # closer to a source, a grid cannot hold the field's singularity
 FAINT = 0.03  # of the strongest quantity, or trace; the relative error of what is weaker says nothing
 
 
@@ -77,6 +77,7 @@ def measure_error(plan: Plan, world: Team) -> dict[str, Any]:
             correction = 1 / (1 - REFINEMENT[len(plan.model.shape)] ** -ORDER)
             found = {
                 "measured_shot": shot,
+                "measured_traces": int(counted.sum()),
                 "measured_error": correction * gather,
                 "measured_trace_error": correction * trace,
                 "shot_seconds": seconds,
@@ -110,19 +111,20 @@ def finer_plan(plan: Plan, world: Team) -> Plan:
 
 
 def _shot_to_run(plan: Plan) -> tuple[int, NDArray[np.bool_]]:
-    """The one nearest the survey's middle that has receivers away from its sources, and which those are."""
+    """The one nearest the survey's middle that has receivers off its sources, and those that count.
+
+    Within the cells that a source is spread over, the error is large and says nothing of the waves that leave them.
+    """
     survey = plan.survey
     for shot in np.argsort(np.abs(np.arange(survey.shots) - survey.shots // 2), kind="stable").tolist():
         receivers = survey.receivers(shot)
-        counted = np.ones(len(receivers), bool)
+        cells = np.full(len(receivers), np.inf)
         for source in survey.sources(shot):
-            counted &= np.linalg.norm((receivers - source) / plan.model.spacing, axis=1) >= NEAR_CELLS - 1e-6
-        if counted.any():
-            return shot, counted
-    raise InputError(
-        f"--measure leaves out receivers within {NEAR_CELLS:g} cells of a source, where no grid is accurate, and this "
-        "job has no others; add a receiver farther away"
-    )
+            cells = np.minimum(cells, np.linalg.norm((receivers - source) / plan.model.spacing, axis=1))
+        for least in Interpolator.of(plan, plan.grid(shot)).radius, 1e-3:
+            if (counted := cells >= least).any():
+                return shot, counted
+    raise InputError("--measure leaves out receivers that are on a source, and this job has no others; add one")
 
 
 def _differences(plan: Plan, planned: Traces, reference: Traces, counted: NDArray[np.bool_]) -> tuple[float, float]:

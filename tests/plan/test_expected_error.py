@@ -16,9 +16,9 @@ SPEED = 2000.0
 
 def line(length=1000.0, spacing=10.0, **model):
     """Receivers along x from a source of 20 Hz, whose wavelength is 100 m."""
+    shape = [round((length + 100) / spacing) + 1, round(400 / spacing) + 1]
     return {
-        "model": {"shape": [round((length + 100) / spacing) + 1, round(400 / spacing) + 1], "spacing": spacing, "vp": SPEED}
-        | model,
+        "model": {"shape": shape, "spacing": spacing, "vp": SPEED} | model,
         "source": {"positions": [[43.0, 197.0]], "frequency": 20.0},
         "receivers": {"positions": {"start": [43 + length / 4, 201.0], "step": [length / 4, 0.0], "count": 4}},
         "time": {"duration": length / SPEED + 0.2, "sample_interval": 0.002},
@@ -98,6 +98,15 @@ def test_the_automatic_spacing_warns_when_it_cannot_keep_the_tolerance(caplog):
     assert plan.expected_error > 0.005
     assert caplog.text.count("expected to be") == 1
     assert "Leave out numerics.space_order" in caplog.text
+
+
+def test_the_automatic_spacing_clears_the_nearest_receiver_or_says_that_it_does_not(caplog):
+    job = line(spacing=5.0, resample="auto")
+    assert true_error(plan_of(job, receivers={"positions": [[93.0, 197.0]]})) < 0.005
+    assert not caplog.text
+    plan = plan_of(job, receivers={"positions": [[43.0, 197.0], [53.0, 197.0]]})
+    assert plan.points_per_wavelength < 4
+    assert re.search(r"receivers within \d+ m of a source .* the nearest is at 10 m.*resample = 1.4", caplog.text)
 
 
 @given(st.integers(2, 400), st.integers(2, 60), st.floats(1.0, 40.0), st.floats(2.0, 40.0))

@@ -45,8 +45,8 @@ def test_receivers_on_the_source_are_left_out():
     receivers = [[50.0, 200.0], [55.0, 200.0], [400.0, 200.0]]
     both, far = (hpcq.check(changed(JOB, receivers={"positions": receivers[n:]}), measure=True) for n in (0, 2))
     assert both["measured_error"] == far["measured_error"] == far["measured_trace_error"]
-    with pytest.raises(hpcq.InputError, match="has no others; add a receiver farther away"):
-        hpcq.check(changed(JOB, receivers={"positions": receivers[:2]}), measure=True)
+    with pytest.raises(hpcq.InputError, match="has no others; add one"):
+        hpcq.check(changed(JOB, receivers={"positions": receivers[:1]}), measure=True)
 
 
 def test_a_finer_run_that_does_not_fit_is_refused_before_any_run(monkeypatch):
@@ -66,5 +66,5 @@ def test_the_command_measures_the_same_on_two_ranks_and_writes_nothing(tmp_path)
     found = json.loads(launch.hpcq("check", "job.toml", "--measure", "--json", cwd=tmp_path, ranks=2).stdout)
     assert found["measured_error"] == hpcq.check(job, measure=True)["measured_error"]
     assert found["survey_seconds"] == pytest.approx(3 * found["shot_seconds"])
-    assert "in the gather of shot 1" in launch.hpcq("check", "job.toml", "--measure", cwd=tmp_path).stdout
+    assert "in shot 1 (5 traces" in launch.hpcq("check", "job.toml", "--measure", cwd=tmp_path).stdout
     assert [path.name for path in tmp_path.iterdir()] == ["job.toml"]
