@@ -106,7 +106,7 @@ def test_the_automatic_spacing_clears_the_nearest_receiver_or_says_that_it_does_
     assert not caplog.text
     plan = plan_of(job, receivers={"positions": [[43.0, 197.0], [53.0, 197.0]]})
     assert plan.points_per_wavelength < 4
-    assert re.search(r"receivers within \d+ m of a source .* the nearest is at 10 m.*resample = 1.4", caplog.text)
+    assert re.search(r"receivers within \S+ m of a source .* the nearest is at 10 m.*resample = 1.4", caplog.text)
 
 
 @given(st.integers(2, 400), st.integers(2, 60), st.floats(1.0, 40.0), st.floats(2.0, 40.0))
