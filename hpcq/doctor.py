@@ -143,5 +143,5 @@ def _trial(*command: str) -> str:
 def _gist(said: str) -> str:
     lines = [line.strip() for line in said.splitlines() if any(map(str.isalpha, line))]
     if not lines:
-        return "it crashed without a word"
+        return "it crashed without a message"
     return lines[-1] if lines[0].startswith("Traceback") else lines[0]

@@ -41,7 +41,9 @@ class NearlyConstantQ(Rheology):
     def standard_linear_solids(self) -> StandardLinearSolids:
         """The same first-order medium as a generalised standard linear solid."""
         if self.order != 1:
-            raise InputError(f"a model of order {self.order} is no standard linear solid; use order = 1")
+            raise InputError(
+                f"a model of order {self.order} cannot be written as standard linear solids; use order = 1"
+            )
         relaxed = self._limits()[0]
         if relaxed <= 0:
             raise InputError(
@@ -116,7 +118,9 @@ class Acausal(Rheology):
 def paper_calibration(modulus: float, q: float, order: int = 2) -> tuple[float, float]:
     """M₀ and Q₀ from the real modulus and Q at the reference frequency, by the paper's formulas, which take W_I = 1."""
     if order not in (1, 2):
-        raise InputError(f"the paper calibrates orders 1 and 2, not {order!r}; NearlyConstantQ.calibrated() does any")
+        raise InputError(
+            f"the paper calibrates orders 1 and 2, not {order!r}; for other orders, use NearlyConstantQ.calibrated()"
+        )
     if order == 1 or q == math.inf:
         return modulus, q
     q0 = (positive("q", q) + math.sqrt(q**2 + 2)) / 2

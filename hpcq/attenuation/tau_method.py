@@ -85,7 +85,9 @@ class TauMethod(Rheology):
     def _with_exact_q(self) -> Self:
         loss = self._at_reference()
         if -loss.imag * self.q <= loss.real:
-            raise InputError(f"no τ gives Q = {self.q:g} at {self.reference_frequency:g} Hz; fit a band that holds it")
+            raise InputError(
+                f"no τ gives Q = {self.q:g} at {self.reference_frequency:g} Hz; fit a band that includes that frequency"
+            )
         return replace(self, tau=1 / (-loss.imag * self.q - loss.real))
 
 

@@ -23,7 +23,7 @@ def command(
     from hpcq.examples.marmousi import JOB, fetch_marmousi, model_folder
 
     if name.lower() != "marmousi":
-        raise InputError(f'there is no model "{name}" to fetch; the one that there is: hpcq fetch marmousi')
+        raise InputError(f'there is no model "{name}" to fetch; the only one is marmousi: hpcq fetch marmousi')
     folder = model_folder()
     fetch_marmousi(folder, origin)
     job = folder.parent / JOB

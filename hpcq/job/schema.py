@@ -42,14 +42,16 @@ class AttenuationTable(Table):
     """How Q is modelled."""
 
     reference_frequency: Positive | None = Field(
-        default=None, description="Hz at which the model's velocity and Q hold. Default: the wavelet's peak frequency."
+        default=None,
+        description="The frequency in Hz at which the model's velocity and Q hold. Default: the wavelet's peak.",
     )
     calibrate: Flag = Field(
         default=True,
-        description="`true`: velocity and Q are exact at the reference frequency. `false`: they are v₀ and Q₀.",
+        description="Make velocity and Q exact at the reference frequency. If `false`, they are the paper's v₀ and Q₀.",
     )
     band: Band | None = Field(
-        default=None, description="Hz over which Q must hold. Default: where the wavelet is above a tenth of its peak."
+        default=None,
+        description="Where Q must hold, in Hz. Default: where the wavelet's spectrum is above a tenth of its peak.",
     )
     tolerance: Annotated[Positive, Field(lt=1)] = Field(
         default=0.02, description='The relative error in Q, across the band and in every cell, that `"auto"` allows.'
@@ -76,7 +78,9 @@ class AttenuationTable(Table):
 class TimeTable(Table):
     """The record."""
 
-    duration: Positive = Field(description="Seconds. Samples are at 0, `sample_interval`, ... up to and including it.")
+    duration: Positive = Field(
+        description="The record's length in seconds. Samples are at 0, `sample_interval`, ... up to and including it."
+    )
     sample_interval: Positive = Field(description="Seconds between the samples of a trace.")
     step: Annotated[Auto | Positive, expecting('"auto" or a number of seconds above 0')] = Field(
         default="auto", description="The time step in seconds."

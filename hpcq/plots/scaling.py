@@ -17,6 +17,7 @@ from hpcq.plots.transmission import shows_direct_wave
 from hpcq.plots.view import View
 
 DEFAULT_GAIN, DEFAULT_CLIP = 1.0, 97.0
+DIRECT_CLIP = 95.0  # a percentile of the traces' peaks
 CONTRAST = 0.7  # unclipped colours follow the amplitude to this power, so that weak reflections still show
 
 
@@ -28,7 +29,10 @@ class Scaling:
 
     def level(self, gained: np.ndarray) -> float:
         """The amplitude at which colours saturate."""
-        return clip_level(gained, self.clip) if self.clip else clip_level(np.abs(gained).max(axis=-1), 95.0)
+        if self.clip:
+            return clip_level(gained, self.clip)
+        peaks = np.abs(gained).max(axis=-1)
+        return float(np.percentile(peaks, DIRECT_CLIP, method="lower") or peaks.max() or 1.0)
 
     @property
     def colours(self) -> Colormap:

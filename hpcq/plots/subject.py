@@ -19,6 +19,7 @@ from hpcq.inputs.survey import load_survey
 from hpcq.job.load import load_job
 from hpcq.job.model_table import Q_FIELDS, ModelTable
 from hpcq.job.schema import FIRST_SCHEME, Job
+from hpcq.plan.plan import model_to_run
 from hpcq.results.input_files import Inputs
 from hpcq.results.result import open_result
 
@@ -100,7 +101,10 @@ class Subject:
         """Of an inversion: the latest, which its traces belong to."""
         if self.attributes.get("model_changed"):
             raise InputError(f"{self.path} has only the traces of an inversion; to see its model, plot its file")
-        model = open_model(self.job)
+        try:
+            model = model_to_run(self.job)
+        except InputError:  # a picture helps to find what is wrong with a job that cannot be planned
+            model = open_model(self.job)
         if self.attributes.get("command") != "invert":
             return model
         with self.opened() as file:

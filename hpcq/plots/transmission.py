@@ -41,6 +41,8 @@ def _arrivals(gather: Gather) -> tuple[np.ndarray, np.ndarray]:
 def draw_fading(amplitudes: Axes, frequencies: Axes, gather: Gather) -> None:
     """Of a gather without gain. Interfaces change the amplitude too, but only Q lowers the frequency steadily."""
     (across, label), (reached, window) = gather.axis(), _arrivals(gather)
+    if gather.spreading and gather.distances.any():
+        reached &= gather.distances > 0
     if reached.any():
         peaks = np.where(reached, np.abs(gather.values).max(axis=1), np.nan)
         reference, spreading = np.nanmax(peaks), gather.gain(SPREADING)[:, 0]

@@ -33,3 +33,8 @@ def test_a_shot_whose_receivers_were_all_dropped(tmp_path):
     with pytest.raises(hpcq.InputError, match=r"shot 0 of .* has no traces.*choose another with `shot`"):
         hpcq.plot(path)
     assert plot_result(path).is_file()
+
+
+def test_a_job_is_drawn_on_the_grid_that_it_chooses():
+    job = LINE | {"model": {"spacing": 2.5, "shape": [241, 121], "vp": LAYERS, "resample": "auto"}}
+    assert list(hpcq.plot(job).axes[0].images[0].get_array().T.shape) == hpcq.check(job)["shape"] != [241, 121]
