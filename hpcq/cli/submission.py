@@ -1,13 +1,14 @@
 """Turns an hpcq command and a `[slurm]` table into the Slurm job that runs it."""
 
-import json
 import logging
+import math
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 from hpcq.cluster.slurm_commands import launcher_words
-from hpcq.cluster.slurm_script import TABLE_VARIABLE, Batch, Shell
+from hpcq.cluster.slurm_coordinator import coordinator
+from hpcq.cluster.slurm_script import Batch, Shell
 from hpcq.errors import InputError
 from hpcq.inverse.budget import Budget
 from hpcq.job.slurm import SlurmTable
@@ -36,7 +37,7 @@ class Work:
         return bool(self.workers or self.scheduler)
 
 
-def make_batch(work: Work, table: SlurmTable) -> Batch:
+def make_batch(work: Work, table: SlurmTable, plan: Plan | None) -> Batch:
     _check(work, table)
     flags = {"workers": work.workers, "scheduler": work.scheduler}
     if work.command != "fit":
@@ -47,10 +48,10 @@ def make_batch(work: Work, table: SlurmTable) -> Batch:
         command.append(Shell(f'--shots="$SLURM_ARRAY_TASK_ID-:{table.array}"'))
     if work.overwrite:
         command.append(_OVERWRITE_ONCE)
-    environment = {}
+    environment: dict[str, str] = {}
     if work.scheduler == "slurm":
-        environment[TABLE_VARIABLE] = json.dumps(table.model_dump(exclude_defaults=True))
-    if work.on_dask:
+        table, environment = coordinator(table, coordinator_bytes(work, plan))
+    elif work.on_dask:
         # One task: it hands out the work, and holds the workers unless a scheduler has them.
         cpus = 1 if work.scheduler else (work.workers or 1) * (table.ranks_per_shot or 1) * table.threads
         table = table.model_copy(update={"nodes": 1, "ranks_per_node": 1, "threads": cpus})
@@ -58,6 +59,15 @@ def make_batch(work: Work, table: SlurmTable) -> Batch:
         command = [*launcher_words(table), *command]
     log = work.result.absolute().with_suffix("")
     return Batch(table, log.name, log, command, environment=environment)
+
+
+def coordinator_bytes(work: Work, plan: Plan | None) -> float:
+    """What the process that hands out the work holds: Python, Dask's scheduler, and any arrays of the model's size."""
+    needed = 2**31 + 2**20 * (work.workers or 1)
+    if plan is not None:
+        needed += 100 * sum(map(len, plan.survey.spreads))
+        needed += {"run": 0, "gradient": 48}.get(work.command, 800) * math.prod(plan.model.shape)
+    return needed
 
 
 def _check(work: Work, table: SlurmTable) -> None:

@@ -81,7 +81,7 @@ def command(
         table = job.slurm.model_copy(update={"array": job.slurm.array and min(job.slurm.array, plan.survey.shots)})
     # A run's result is replaced here and now, since the tasks of an array share it.
     work = Work(name, tuple(arguments), result, overwrite and name != "run", workers, scheduler)
-    batch = make_batch(work, table)
+    batch = make_batch(work, table, None if name == "fit" else plan)
     if name != "fit":
         check_ranks(work, table, plan)
     if "observed" in given:
@@ -92,11 +92,11 @@ def command(
         return
     if name == "run":
         if overwrite:
-            sbatch(script, test_only=True)  # keep the old result if Slurm would refuse
+            sbatch(script, test_only=True, without=batch.environment)  # keep the old result if Slurm would refuse
         if not prepare_result(plan, result, overwrite):
             log.info("%s is already complete; nothing was submitted (--overwrite runs it again)", result)
             return
-    number = sbatch(script)
+    number = sbatch(script, without=batch.environment)
     log.info("submitted job %s: %s", number, describe(batch))
     log.info("log: %s", batch.log_file(f"{number}_*" if table.array else number))
     if name != "fit":

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hpcq.cluster import waiting
 from hpcq.errors import InputError
 from hpcq.parallel import pool
 from hpcq.parallel.signals import STOP_SIGNALS
@@ -60,7 +61,9 @@ def dask_client(
                 slurm_client(slurm, workers, ranks=ranks, threads=threads, folder=folder or Path.cwd())
             )
         else:
-            yield stack.enter_context(_connect(scheduler, workers))
+            client = _connect(scheduler, workers)
+            stack.callback(waiting.close, client, waiting.BRIEFLY)
+            yield client
 
 
 @contextmanager
@@ -68,25 +71,28 @@ def _local_client(workers: int) -> Iterator["Client"]:
     """A scheduler runs any code that reaches its port, so every port is on loopback."""
     from distributed import Client, LocalCluster
 
+    def start() -> LocalCluster:
+        # Workers inherit this thread's mask, so a signal to the whole process group waits for their handlers.
+        signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+            preload=[pool.__name__],
+        )
+
     with ExitStack() as stack:
         stack.enter_context(_main_module_hidden())
-        # Workers inherit the mask, so a signal to the whole process group waits for their handlers.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
-        try:
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                processes=True,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-                preload=[pool.__name__],
-            )
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        cluster = waiting.started(start)
+        stack.callback(waiting.close, cluster, waiting.ANSWER)
+        client = waiting.started(lambda: Client(cluster, set_as_default=False))
+        stack.callback(waiting.close, client, waiting.BRIEFLY)
+        yield client
 
 
 @contextmanager
@@ -113,7 +119,7 @@ def _connect(scheduler: str, workers: int | None) -> "Client":
         )
     try:
         where: dict[str, Any] = {"scheduler_file" if is_file else "address": scheduler}
-        return Client(**where, timeout=10, set_as_default=False)
+        return waiting.within(3 * waiting.BRIEFLY, lambda: Client(**where, timeout=10, set_as_default=False))
     except (OSError, ValueError, TypeError, KeyError, RuntimeError) as error:
         raise InputError(
             f"cannot reach a Dask scheduler at {scheduler} ({error}); check the address, or use --workers N instead"

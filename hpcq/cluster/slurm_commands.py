@@ -1,31 +1,34 @@
 """Talking to Slurm: submitting, asking after jobs, and choosing how ranks are started."""
 
+import math
 import os
 import re
+import shlex
 import shutil
 import subprocess
+from collections.abc import Collection, Sequence
 
+from hpcq.cluster.slurm_environment import slurm_environment
 from hpcq.errors import HpcqError, InputError
-from hpcq.job.slurm import SlurmTable
+from hpcq.job.slurm import SlurmTable, seconds_of
 from hpcq.parallel.mpi_library import MpiLibrary, find_mpi
 from hpcq.parallel.world import find_mpiexec
 
 # The srun plugin that each library speaks. Others, Intel's for one, are safest under their own mpiexec.
 _PLUGINS = {"Open MPI": "pmix", "MPICH": "pmi2", "MVAPICH": "pmi2", "MVAPICH2": "pmi2", "Cray MPICH": "cray_shasta"}
-# A job inherits the environment of sbatch. These describe the job that sbatch runs in, and would mislead the new one.
-_OF_THIS_JOB = re.compile(r"(SLURM_(?!CONF|CLUSTERS$|JWT$)|SLURMD_|SRUN_|PMI_|PMIX_(?!MCA_))")
+_PATIENCE = 180  # seconds; a busy controller makes Slurm's commands try again and again
 
 
-def _call(*command: str, text: str = "") -> subprocess.CompletedProcess[str]:
-    inside = "SLURM_JOB_ID" in os.environ
-    environment = {
-        name: value
-        for name, value in os.environ.items()
-        if not (inside and _OF_THIS_JOB.match(name)) and not name.startswith("SQUEUE_")
-    }
-    return subprocess.run(
-        command, input=text, env=environment, capture_output=True, text=True, errors="surrogateescape", check=False
-    )
+def _call(*command: str, text: str = "", without: Collection[str] = ()) -> subprocess.CompletedProcess[str]:
+    environment = slurm_environment(command, without)
+    try:
+        return subprocess.run(
+            command, input=text, env=environment, capture_output=True, errors="surrogateescape", timeout=_PATIENCE
+        )
+    except subprocess.TimeoutExpired:
+        return subprocess.CompletedProcess(command, 1, "", f"{command[0]} did not answer in {_PATIENCE} s")
+    except OSError as error:
+        return subprocess.CompletedProcess(command, 1, "", f"{command[0]}: {error.strerror}")
 
 
 def require_slurm() -> None:
@@ -36,10 +39,12 @@ def require_slurm() -> None:
         )
 
 
-def sbatch(script: str, *, test_only: bool = False) -> str:
-    """Submit a script and return the job id; or only ask whether Slurm would take it."""
+def sbatch(script: str, *, test_only: bool = False, without: Collection[str] = ()) -> str:
+    """Submit a script and return the job id, or only ask whether Slurm would take it. `without` hides variables."""
     require_slurm()
-    answer = _call("sbatch", "--test-only" if test_only else "--parsable", text=script)
+    # Variables such as SBATCH_ACCOUNT override a script's directives, but not the same options on the command line.
+    options = [shlex.split(line)[1] for line in script.partition("\n\n")[0].split("\n")[1:]]
+    answer = _call("sbatch", "--test-only" if test_only else "--parsable", *options, text=script, without=without)
     if answer.returncode:
         raise InputError(
             f"Slurm refused the job:\n{answer.stderr.strip()}\n"
@@ -56,6 +61,25 @@ def living_jobs() -> set[str] | None:
     """The ids of this user's jobs that are queued or running; None if Slurm does not answer."""
     answer = _call("squeue", "--noheader", "--all", f"--user={os.getuid()}", "--format=%A")
     return None if answer.returncode else set(answer.stdout.split())
+
+
+def scancel(jobs: Sequence[str]) -> None:
+    if jobs:
+        _call("scancel", *jobs)
+
+
+def will_start_again(requeues: int) -> bool:
+    """For a job of `hpcq submit` that is stopping: whether Slurm has requeued it, or its script is about to."""
+    job, restarts = os.environ["SLURM_JOB_ID"], os.environ.get("SLURM_RESTART_COUNT", "0")
+    words = _call("squeue", "--noheader", f"--jobs={job}", "--Format=State:30,RestartCnt:30").stdout.split()
+    return len(words) == 2 and (words[1] != restarts or (words[0] == "RUNNING" and int(restarts) < requeues))
+
+
+def partition_seconds(names: str | None) -> float:
+    """The lowest time limit among these partitions, or that of the default one; infinite if none is known."""
+    rows = [line.split() for line in _call("sinfo", "--noheader", "--all", "--format=%P %l").stdout.splitlines()]
+    chosen = [row for row in rows if row and (row[0].rstrip("*") in names.split(",") if names else row[0][-1] == "*")]
+    return min((seconds_of(row[-1]) or math.inf for row in chosen), default=math.inf)
 
 
 def slurm_version() -> str | None:
@@ -81,8 +105,8 @@ def launcher_words(table: SlurmTable) -> list[str]:
     plugin = "none" if table.ranks == 1 else _plugin(table)
     if plugin == "mpiexec":
         return [find_mpiexec(), "-n", str(table.ranks), "--bind-to", "none"]
-    # srun does not inherit the job's CPUs per task in every version.
-    return ["srun", f"--mpi={plugin}", f"--ntasks={table.ranks}", f"--cpus-per-task={table.threads}"]
+    # srun does not inherit the job's CPUs per task in every version, nor the script's setup after SBATCH_EXPORT=NONE.
+    return ["srun", f"--mpi={plugin}", f"--ntasks={table.ranks}", f"--cpus-per-task={table.threads}", "--export=ALL"]
 
 
 def _plugin(table: SlurmTable) -> str:

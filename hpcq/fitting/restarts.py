@@ -3,8 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Generator
-from contextlib import closing
-from queue import Empty, SimpleQueue
+from contextlib import closing, suppress
 
 import numpy as np
 
@@ -59,22 +58,21 @@ def _on_dask(
     request: Request, batches: list[range], workers: int | None, scheduler: str | None
 ) -> Generator[tuple[range, Values], None, None]:
     from hpcq.cluster.client import dask_client
+    from hpcq.cluster.waiting import Tasks
 
-    with dask_client(workers, scheduler) as client:
-        arrived: SimpleQueue = SimpleQueue()
-        waiting = {client.submit(anneal, request.problem, request.seed, batch, pure=False): batch for batch in batches}
-        for future in waiting:
-            future.add_done_callback(arrived.put)
-        while waiting and not signalled():
-            try:
-                future = arrived.get(timeout=0.2)
-            except Empty:
+    # Leaving by `Stopped` lets workers that still wait in Slurm's queue keep their place.
+    with suppress(Stopped), dask_client(workers, scheduler) as client:
+        tasks = Tasks(client)
+        for batch in batches:
+            tasks.submit(batch, anneal, request.problem, request.seed, batch, pure=False)
+        while tasks.running:
+            if signalled() or tasks.deserted:
+                raise Stopped
+            if (finished := tasks.poll()) is None:
                 continue
-            try:
-                batch_rows = future.result()
-            except Exception as error:
+            if error := finished.error:
                 raise HpcqError(
                     f"a batch of restarts failed on the Dask cluster ({type(error).__name__}: {error}); check that it "
                     "is up and has this version of hpcq, then run the same command again to resume"
-                ) from None
-            yield waiting.pop(future), batch_rows
+                )
+            yield finished.label, finished.value

@@ -28,7 +28,7 @@ def _expected(words: str) -> PydanticCustomError:
     return PydanticCustomError("expected", "Input should be {words}", {"words": words})
 
 
-def _seconds(limit: str) -> int:
+def seconds_of(limit: str) -> int:
     """The length of a time limit in any of Slurm's six forms; 0 if it is in none."""
     if not re.fullmatch(r"([0-9]{1,4}-)?[0-9]{1,7}(:[0-9]{1,2}){0,2}", limit):
         return 0
@@ -40,7 +40,7 @@ def _seconds(limit: str) -> int:
 
 def _time_limit(value: Any) -> str:
     text = str(value)  # TOML reads 02:00:00 without quotes as a time of day
-    if not isinstance(value, str | int | datetime.time) or not _seconds(text):
+    if not isinstance(value, str | int | datetime.time) or not seconds_of(text):
         raise _expected('a time limit such as "02:00:00", "1-12:00:00" or 90 (minutes)')
     return text
 
@@ -108,7 +108,7 @@ class SlurmTable(Table):
 
     @model_validator(mode="after")
     def _time_to_work(self) -> Self:
-        if self.time and self.stop_seconds and 2 * self.stop_seconds > _seconds(self.time):
+        if self.time and self.stop_seconds and 2 * self.stop_seconds > seconds_of(self.time):
             raise PydanticCustomError(
                 "no_time",
                 "stop_seconds = {stop} is over half of time = {time}; lower it, or ask for more time",
@@ -125,6 +125,10 @@ class SlurmTable(Table):
         return int(self.memory[:-1]) * _MEMORY_UNITS[self.memory[-1]] if self.memory else None
 
     @property
+    def time_seconds(self) -> int | None:
+        return seconds_of(self.time) if self.time else None
+
+    @property
     def warning_seconds(self) -> int:
         """How long before its wall time Slurm signals the job."""
-        return self.stop_seconds or (min(300, max(1, _seconds(self.time) // 4)) if self.time else 300)
+        return self.stop_seconds or (min(300, max(1, seconds_of(self.time) // 4)) if self.time else 300)

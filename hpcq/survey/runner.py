@@ -92,8 +92,8 @@ class Runner:
             self._connect()  # a wrong address is bad input, and must come out before anything is replaced
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+    def __exit__(self, *error: Any) -> None:
+        self._stack.__exit__(*error)  # after a clean stop, workers that Slurm has not started yet may stay queued
 
     def _connect(self, shots: int | None = None) -> Any:
         if self._client is None:

@@ -122,3 +122,34 @@ def test_sbatch_gets_the_script_but_not_the_variables_of_an_enclosing_job(tmp_pa
     assert Path("names").read_text().split() == ["SLURM_CONF"]
     with pytest.raises(InputError, match="--overwrite"):
         invoke("survey.toml", "--set=model.q=50.0")
+
+
+def test_variables_do_not_override_what_hpcq_asks_for_but_fill_in_the_rest(tmp_path, monkeypatch):
+    lines = [
+        "#!/bin/bash",
+        "printf '%s\\n' \"$@\" >words",
+        "echo ${!SBATCH_*} ${!SRUN_*} ${!SLURM_*} >names",
+        "echo 41",
+    ]
+    (tmp_path / "sbatch").write_text("\n".join(lines))
+    (tmp_path / "sbatch").chmod(0o755)
+    kept = ["SBATCH_ACCOUNT", "SBATCH_QOS", "SLURM_CPU_BIND"]
+    dropped = ["SBATCH_ARRAY_INX", "SBATCH_MEM_PER_CPU", "SBATCH_NO_REQUEUE", "SRUN_CPUS_PER_TASK", "SLURM_TIMELIMIT"]
+    for name in kept + dropped:
+        monkeypatch.setenv(name, "1")
+    invoke("survey.toml", '--account=a "b" \\c', "--memory=2G", "--time=20")
+    assert {'--account=a "b" \\c', "--mem=2G", "--time=20"} <= set(Path("words").read_text().splitlines())
+    assert Path("names").read_text().split() == kept
+
+
+@pytest.mark.parametrize(("partition", "time"), [([], "2-00:00:00"), (["--partition=open"], "7-00:00:00")])
+def test_the_job_that_hands_out_the_work_is_small_and_long(tmp_path, monkeypatch, partition, time):
+    (tmp_path / "sinfo").write_text("#!/bin/bash\necho $'short 30:00\\nmain* 2-00:00:00\\nopen infinite'")
+    (tmp_path / "sinfo").chmod(0o755)
+    monkeypatch.setenv("SBATCH_GRES", "scratch:1")
+    write_survey(tmp_path, 'time = 20\nmemory = "200G"\noptions = ["--exclusive", "--qos=long", "--begin=noon"]')
+    text = script("survey.toml", "--scheduler=slurm", "--workers=9", "--threads=32", *partition)
+    wanted = f"cpus-per-task=1 mem=3G time={time} time-min=0-00:20:00 qos=long begin=noon"
+    assert directives(text) >= {f"--{option}" for option in wanted.split()} and "--exclusive" not in directives(text)
+    assert '"time": "20", "threads": 32, "memory": "200G", "options": ["--exclusive", "--qos=long"]' in text
+    assert "export SBATCH_GRES=scratch:1" in text
