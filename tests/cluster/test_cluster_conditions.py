@@ -176,14 +176,23 @@ def at_a_terminal(command, folder, typed=""):
     return shown.decode()
 
 
-@pytest.mark.parametrize(("environment", "plugin"), [("mpio", "none"), ("mpio", "pmix"), ("serial", "pmi2")])
-def test_a_command_typed_into_an_interactive_shell_is_one_process(tmp_path, plain, environment, plugin):
-    python, job = python_of(environment), write_survey(tmp_path)
-    run = shlex.join([python, "-m", "hpcq", "run", str(job)])
-    inner = f"srun --overlap --mpi={plugin} -n 2" if plugin == "pmix" else f"{Path(python).with_name('mpiexec')} -n 2"
-    typed = f"{run} --shots=0-2" + (f" && {inner} {run}" if plugin != "none" else f" && {run}")
-    shown = at_a_terminal(["srun", "-n", 2, f"--mpi={plugin}", "--pty", "bash", "--norc"], tmp_path, typed)
-    assert "on 1 rank" in shown and ("on 2 ranks" in shown) == (plugin != "none"), shown
+@pytest.mark.parametrize(
+    ("environment", "plugin", "launchers"),
+    [
+        ("mpio", "none", ["SLURM_OVERLAP=1 mpiexec -n 2"]),
+        ("mpio", "pmix", ["srun --overlap --mpi=pmix"]),
+        ("serial", "pmi2", ["SLURM_OVERLAP=1 mpiexec -n 2", "mpiexec -launcher fork -n 2"]),
+    ],
+)
+def test_a_command_typed_into_an_interactive_shell_is_one_process(tmp_path, plain, environment, plugin, launchers):
+    """Unless a launcher is typed before it."""
+    python, job = Path(python_of(environment)), write_survey(tmp_path)
+    run = shlex.join([str(python), "-m", "hpcq", "run", str(job)])
+    typed = [f"PATH={shlex.quote(str(python.parent))}:$PATH", f"{run} --shots={len(launchers)}-"]
+    typed += [f"{launcher} {run} --shots={shot}" for shot, launcher in enumerate(launchers)]
+    command = ["srun", "-n", 2, f"--mpi={plugin}", "--pty", "bash", "--norc"]
+    shown = at_a_terminal(command, tmp_path, " && ".join(typed))
+    assert (shown.count("on 1 rank"), shown.count("on 2 ranks")) == (1, len(launchers)), shown
     assert np.array_equal(traces(tmp_path / "survey.h5"), plain)
 
 
