@@ -65,7 +65,6 @@ def coordinator_bytes(work: Work, plan: Plan | None) -> float:
     """What the process that hands out the work holds: Python, Dask's scheduler, and any arrays of the model's size."""
     needed = 2**31 + 2**20 * (work.workers or 1)
     if plan is not None:
-        needed += 100 * sum(map(len, plan.survey.spreads))
         needed += {"run": 0, "gradient": 48}.get(work.command, 800) * math.prod(plan.model.shape)
     return needed
 

@@ -1,6 +1,7 @@
 """The ranks that work on something together. One process alone is a team too, and needs no MPI library."""
 
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -8,6 +9,7 @@ from typing import Any, TypeVar
 from hpcq.errors import HpcqError
 
 T = TypeVar("T")
+Number = TypeVar("Number", int, float)
 
 
 @dataclass(frozen=True)
@@ -40,14 +42,18 @@ class Team:
 
         return pkl5.Intracomm(self.comm)
 
-    def max(self, value: int) -> int:
-        return value if self.comm is None else self.comm.allreduce(value, max)
+    def reduce(self, value: T, combine: Callable[[T, T], T]) -> T:
+        """All ranks' values combined in pairs. Unlike `allgather`, it costs a rank little more when there are many."""
+        return value if self.comm is None else self.comm.allreduce(value, combine)
 
-    def min(self, value: int) -> int:
-        return -self.max(-value)
+    def max(self, value: Number) -> Number:
+        return self.reduce(value, max)
+
+    def min(self, value: Number) -> Number:
+        return self.reduce(value, min)
 
     def sum(self, value: int) -> int:
-        return value if self.comm is None else self.comm.allreduce(value)
+        return self.reduce(value, operator.add)
 
     def allgather_on_node(self, value: T) -> list[T]:
         """The values of the ranks that share this rank's node."""

@@ -35,7 +35,10 @@ def _advance(simulation: Simulation, shot: int) -> list[Block]:
     return [Block(SNAPSHOTS, where, snapshot.values[None, None])]
 
 
-def _traces(simulation: Simulation, plan: "Plan", shot: int) -> list[Block]:
+def _traces(simulation: Simulation, plan: "Plan", shot: int, crew: Crew) -> list[Block]:
+    """Collective."""
+    if faint := simulation.faintness():
+        crew.note(f"shot {shot} {faint}", logging.WARNING)
     rows = int(plan.survey.trace_offsets[shot]) + np.asarray(simulation.receivers, np.int64)
     traces = simulation.traces()
     return [Block(name, (rows, slice(0, len(plan.clock.times))), traces[name]) for name in plan.components]
@@ -54,7 +57,7 @@ class ReturnShot:
                 if crew.should_stop(simulation.step / simulation.steps):
                     raise Stopped
                 blocks += _advance(simulation, shot)
-            blocks += _traces(simulation, self.plan, shot)
+            blocks += _traces(simulation, self.plan, shot, crew)
         return [block for own in crew.team.gather(blocks) for block in own]
 
 
@@ -80,7 +83,7 @@ class RecordShot:
                 self.ledger.forget_attempts(shot, lock)
             simulation = self._start(shot, crew, stack)
             self._step(simulation, shot, crew, lock)
-            self.ledger.write(shot, _traces(simulation, self.plan, shot), team, finished=True)
+            self.ledger.write(shot, _traces(simulation, self.plan, shot, crew), team, finished=True)
 
     def _ask(self, crew: Crew, question: Callable[[], bool | None]) -> bool:
         """Rank 0 asks the disk, and all ranks get the answer or the error."""

@@ -206,6 +206,12 @@ def test_slabs_tile_a_window_and_ranks_share_the_scan():
         def allgather(self, value):
             return [value]
 
+        def allreduce(self, value, combine):
+            return value
+
+        def Allreduce(self, *_):
+            pass
+
     values[:100], values[200:] = np.nan, np.nan
     assert scan_model(model, Team(SecondOfSeven())) == {"vp": (values[100:200].min(), values[100:200].max())}
 
