@@ -15,6 +15,7 @@ _HOMES = {
     "Result": "hpcq.results.result",
     "load": "hpcq.results.result",
     "plot": "hpcq.plots.api",
+    "export": "hpcq.results.export.api",
     "analytic": "hpcq.exact.traces",
     "fit": "hpcq.fitting.api",
     "gradient": "hpcq.inverse.api",

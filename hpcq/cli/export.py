@@ -7,7 +7,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 Component = Annotated[
-    str, Option(metavar="NAME", help="pressure; in elastic results also velocity_x, velocity_y and velocity_z.")
+    str,
+    Option(metavar="NAME", help="pressure; or another that the result holds, such as velocity_z or displacement_x."),
 ]
 
 
@@ -17,16 +18,19 @@ class Endian(StrEnum):
 
 
 def command(
-    result: Annotated[Path, Argument(metavar="FILE", help="A result.", show_default=False)],
-    output: Annotated[Path, Argument(metavar="OUT", help="Ends in .sgy, .segy or .su.", show_default=False)],
+    result: Annotated[Path, Argument(metavar="FILE", help="A result; with --field, also a job.", show_default=False)],
+    output: Annotated[Path, Argument(metavar="OUT", help="Ends in .sgy, .segy, .su or .rsf.", show_default=False)],
+    field: Annotated[
+        str | None, Option(metavar="NAME", help="Write this array instead of traces: vp, q, gradient/vp, image, ...")
+    ] = None,
     component: Component = "pressure",
     shots: Annotated[
         str | None, Option(metavar="LIST", help="Only these shots, from 0: 7, or 0-9,20, or 3-:8 for every 8th.")
     ] = None,
-    endian: Annotated[Endian | None, Option(help="The byte order. Default: big for SEG-Y, little for SU.")] = None,
+    endian: Annotated[Endian | None, Option(help="The byte order. Default: big for SEG-Y, else little.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace OUT if it holds something else.")] = False,
 ) -> None:
-    """Write a result's traces as SEG-Y or SU, with their geometry in the headers."""
-    from hpcq.results.export import export
+    """Write traces as SEG-Y or SU, or a model, gradient or image as SEG-Y, SU or RSF."""
+    from hpcq.results.export.api import export
 
-    export(result, output, component=component, shots=shots, endian=endian, overwrite=overwrite)
+    export(result, output, field=field, component=component, shots=shots, endian=endian, overwrite=overwrite)

@@ -1,5 +1,6 @@
 """Exported files are read back by ObsPy, which shares no code with hpcq or segyio."""
 
+import struct
 import tracemalloc
 
 import h5py
@@ -13,9 +14,10 @@ from launch import hpcq
 from made_results import LINE, command, made_result
 from reference import plan_of
 
-from hpcq import InputError, load, run
-from hpcq.results import export
-from hpcq.results.export_headers import LONG, Scalar
+from hpcq import InputError, export, load, run
+from hpcq.formats.segy import open_traces
+from hpcq.formats.segy.writing import LONG, Scalar
+from hpcq.results.export import destination
 
 UTM = [512_340.0, 6_781_230.0, 0.0]
 CUBE = {
@@ -55,10 +57,10 @@ def geometry(stream):
 @pytest.mark.parametrize("out", ["a.sgy", "a.SEGY --endian little", "a.su", "a.su --endian big"])
 def test_obspy_reads_the_samples_interval_and_geometry(tmp_path, monkeypatch, job, out):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(export, "BLOCK_BYTES", 4000)  # several blocks to a shot
+    monkeypatch.setattr(destination, "BLOCK_BYTES", 4000)  # several blocks to a shot
     result = load(made_result(tmp_path / "a.h5", job))
     command("export", "a.h5", *out.split())
-    stream = obspy.read(out.split()[0])
+    stream = obspy.read(out.split()[0], "SEGY" if "little" in out else None)  # it does not recognise revision 2
     np.testing.assert_array_equal([trace.data for trace in stream], result.pressure)
     assert {trace.stats.delta for trace in stream} == {job["time"]["sample_interval"]}
     sources, points = result.source_position[result.trace_shot], geometry(stream)
@@ -134,28 +136,106 @@ def test_awkward_sample_counts(tmp_path, samples, name):
     assert stream[0].stats.npts == samples
 
 
-@pytest.mark.parametrize("name", ["a.sgy", "a.su"])
+@pytest.mark.parametrize("endian", ["big", "little"])
 @pytest.mark.parametrize(
-    ("tables", "cure"),
-    [
-        ({"time": {"sample_interval": 0.04}, "source": {"frequency": 2.0}}, "sample_interval of 0.032 or less"),
-        ({"time": {"sample_interval": 0.0003333}}, "333.3 microseconds.*such as 0.000333"),
-        ({"time": {"duration": 3.2767, "sample_interval": 1e-4}}, "32,768 samples.*0.000101 or more.*at most 3.2766"),
-        (
-            {
-                "model": {"origin": [3e9, 0.0]},
-                "source": {"positions": [[3e9 + 100, 50.0]]},
-                "receivers": {"positions": [[3e9 + 400, 50.0]]},
-            },
-            "model.origin",
-        ),
-    ],
+    ("samples", "interval", "in_su"),
+    [(40001, 1e-4, True), (70001, 1e-4, False), (11, 0.04, True), (11, 0.07, False), (901, 333.3e-6, False)],
 )
-def test_what_the_format_cannot_hold_is_refused(tmp_path, tables, cure, name):
-    path = made_result(tmp_path / "a.h5", **{"receivers": {"positions": [[50.0, 50.0]]}, **tables})
-    with pytest.raises(InputError, match=cure):
-        command("export", path, tmp_path / name)
+def test_what_revision_1_cannot_hold_is_written_as_revision_2(tmp_path, caplog, samples, interval, in_su, endian):
+    time = {"duration": (samples - 0.9) * interval, "sample_interval": interval}
+    path = made_result(
+        tmp_path / "a.h5", time=time, source={"frequency": 2.0, "delay": 0.5}, receivers={"positions": [[50.0, 50.0]]}
+    )
+    command("export", path, tmp_path / "a.sgy", "--endian", endian)
+    assert "revision 2" in caplog.text
+    head, order = (tmp_path / "a.sgy").read_bytes()[:3600], ">" if endian == "big" else "<"
+    short_interval, short_samples, long_samples, long_interval = struct.unpack_from(order + "HxxH46xId", head, 3216)
+    assert (long_samples or short_samples, long_interval or short_interval) == (samples, pytest.approx(interval * 1e6))
+    assert head[3500:3502] == b"\2\0"
+    if in_su:
+        command("export", path, tmp_path / "a.su", "--endian", endian)
+    else:
+        with pytest.raises(InputError, match=r"SU holds at most 65,535.*export them as \.sgy"):
+            command("export", path, tmp_path / "a.su")
+    for traces in map(open_traces, tmp_path.glob("a.s*")):
+        assert traces.interval == pytest.approx(interval, rel=1e-12)
+        np.testing.assert_array_equal(traces.read(0, 2), load(path).pressure)
+
+
+def test_the_revision_and_byte_order_words(tmp_path):
+    result = load(made_result(tmp_path / "a.h5"))
+    for endian, revision, mark, card in (
+        ("big", b"\1\0", bytes(4), "SEG Y REV1"),
+        ("little", b"\2\0", b"\4\3\2\1", "SEG-Y_REV2.0"),
+    ):
+        export(result, tmp_path / f"{endian}.sgy", endian=endian)
+        head = (tmp_path / f"{endian}.sgy").read_bytes()[:3600]
+        assert (head[3500:3502], head[3296:3300], head[3040:3120].decode("cp037").strip()) == (
+            revision,
+            mark,
+            f"C39 {card}",
+        )
+        with segyio.open(tmp_path / f"{endian}.sgy", ignore_geometry=True, endian=endian) as file:
+            np.testing.assert_array_equal(file.trace.raw[:], result.pressure)
+
+
+def test_coordinates_that_no_header_holds_are_refused(tmp_path):
+    far = {"source": {"positions": [[3e9 + 100, 50.0]]}, "receivers": {"positions": [[3e9 + 400, 50.0]]}}
+    path = made_result(tmp_path / "a.h5", model={"origin": [3e9, 0.0]}, **far)
+    with pytest.raises(InputError, match=r"model\.origin"):
+        command("export", path, tmp_path / "a.sgy")
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_the_text_header_gives_the_grid_that_was_run(tmp_path):
+    export(made_result(tmp_path / "a.h5", model={"resample": [7.0, 5.0]}), tmp_path / "a.sgy")
+    assert "Model: 86 x 61 cells of 7 x 5 m" in (tmp_path / "a.sgy").read_bytes()[:3200].decode("cp037")
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_traces_share_a_cdp_when_they_share_a_midpoint(tmp_path, ndim):
+    patch = {"start": [12.0, 20.0, 5.0], "step": [25.0, 25.0, 0.0], "count": [4, 3]}
+    line = {"start": [12.0, 5.0], "step": [25.0, 0.0], "count": 9}
+    shots = [[103.0 + 25 * n, *[40.0 + 50 * (n % 2)] * (ndim - 2), 20.0] for n in range(3)]
+    tables = {"source": {"positions": shots}, "receivers": {"positions": line if ndim == 2 else patch}}
+    result = load(
+        made_result(tmp_path / "a.h5", model={"shape": [31, 21, 11][-ndim:] if ndim == 3 else [61, 31]}, **tables)
+    )
+    export(result, tmp_path / "all.su")
+    export(result, tmp_path / "last.sgy", shots=[2])
+    numbers, last = (
+        [h.ensemble_number for h in trace_headers(obspy.read(tmp_path / n))] for n in ("all.su", "last.sgy")
+    )
+    midpoints = (result.source_position[result.trace_shot] + result.receiver_position)[:, :-1] / 2
+    ranks = np.unique(midpoints, axis=0, return_inverse=True)[1].ravel()
+    assert np.unique(numbers, return_inverse=True)[1].tolist() == ranks.tolist() and len(set(ranks)) < len(ranks)
+    assert last == numbers[-len(last) :]
+    if ndim == 2:  # bins of 12.5 m, centred on -5, 7.5, ...
+        assert numbers[:3] == [6, 7, 8]
+
+
+def test_a_result_in_memory_exports_as_its_file_does(tmp_path):
+    path = made_result(tmp_path / "a.h5")
+    command("export", path, tmp_path / "file.sgy", "--shots", "1")
+    for number, shots in enumerate([1, [1], range(1, 2), np.array([1]), "1-"]):
+        export(load(path), str(tmp_path / f"{number}.sgy"), shots=shots)
+        assert (tmp_path / f"{number}.sgy").read_bytes() == (tmp_path / "file.sgy").read_bytes()
+    for arguments, words in [
+        ({}, "overwrite=True"),
+        ({"shots": "5-"}, "no traces"),
+        ({"endian": "native"}, '"big" or "little"'),
+        ({"component": "velocity_z"}, 'component="velocity_z": the result holds only pressure'),
+    ]:
+        with pytest.raises(InputError, match=words):
+            export(load(path), tmp_path / "0.sgy", **arguments)
+    with pytest.raises(InputError, match="type ndarray"):
+        export(load(path).pressure, tmp_path / "b.sgy")
+
+
+def test_a_shot_whose_receivers_were_all_dropped_has_no_traces(tmp_path):
+    streamer = {"positions": [[-150.0, 0.0], [-200.0, 0.0]], "relative": True, "outside": "drop"}
+    export(made_result(tmp_path / "a.h5", receivers=streamer), tmp_path / "a.sgy")
+    assert [h.original_field_record_number for h in trace_headers(obspy.read(tmp_path / "a.sgy"))] == [2, 2]
 
 
 def test_doubles_are_rounded_but_never_overflow(tmp_path):
@@ -191,6 +271,17 @@ def test_velocity_components(tmp_path):
     assert trace_headers(stream)[0].trace_value_measurement_unit == 6
     with pytest.raises(InputError, match="holds only pressure, velocity_x, velocity_z"):
         command("export", path, tmp_path / "y.sgy", "--component", "velocity_y")
+
+
+def test_displacement_and_acceleration_carry_their_units_and_direction(tmp_path):
+    result = load(
+        made_result(tmp_path / "a.h5", model={"vs": 1100.0}, output={"displacement": True, "acceleration": True})
+    )
+    for component, codes in {"displacement_x": (5, 14), "acceleration_z": (7, 12)}.items():
+        export(result, tmp_path / f"{component}.sgy", component=component)
+        stream = obspy.read(tmp_path / f"{component}.sgy")
+        np.testing.assert_array_equal([trace.data for trace in stream], getattr(result, component))
+        assert {(h.trace_value_measurement_unit, h.trace_identification_code) for h in trace_headers(stream)} == {codes}
 
 
 def test_other_files_are_not_replaced_unasked(tmp_path):
@@ -231,9 +322,9 @@ def test_mistakes_in_the_command(tmp_path, monkeypatch, words, message):
 def test_a_survey_is_streamed(tmp_path, monkeypatch):
     receivers = {"positions": {"start": [0.0, 10.0], "step": [0.25, 0.0], "count": 2000}}
     path = made_result(tmp_path / "a.h5", receivers=receivers, time={"duration": 4.0})
-    monkeypatch.setattr(export, "BLOCK_BYTES", 2**18)
+    monkeypatch.setattr(destination, "BLOCK_BYTES", 2**18)
     tracemalloc.start()
-    export.export(path, tmp_path / "a.sgy")
+    export(path, tmp_path / "a.sgy")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < path.stat().st_size / 8

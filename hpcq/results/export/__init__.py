@@ -1,0 +1,1 @@
+"""Traces, models, gradients and images as SEG-Y, SU and RSF."""
