@@ -12,6 +12,6 @@ def command(job: JobFile, observed: ObservedFile, flags: Flags) -> None:
     """
     with running(job, flags) as (loaded, path, resources, world):
         from hpcq.inverse.inversion import invert_survey
-        from hpcq.inverse.planning import bounded_plan
+        from hpcq.inverse.planning import inversion_plan
 
-        invert_survey(*bounded_plan(loaded, world), observed, path, resources, world, flags.overwrite)
+        invert_survey(*inversion_plan(loaded, world), observed, path, resources, world, flags.overwrite)

@@ -10,10 +10,12 @@ from hpcq.cluster.slurm_commands import launcher_words
 from hpcq.cluster.slurm_coordinator import coordinator
 from hpcq.cluster.slurm_script import Batch, Shell
 from hpcq.errors import InputError
-from hpcq.inverse.budget import Budget
+from hpcq.inverse.guard import optimiser_bytes, shot_bytes
+from hpcq.inverse.mask import FEWER_UNKNOWNS
 from hpcq.job.slurm import SlurmTable
+from hpcq.plan.loads import PROCESS_BYTES
 from hpcq.plan.plan import Plan
-from hpcq.plan.sizing import check_fits, grids_of, rank_bytes
+from hpcq.plan.sizing import check_fits, node_bytes
 
 log = logging.getLogger("hpcq")
 
@@ -99,14 +101,19 @@ def check_ranks(work: Work, table: SlurmTable, plan: Plan) -> None:
     per_shot = table.ranks_per_shot or (1 if work.on_dask else table.ranks)
     on_node = per_shot * (1 if work.scheduler else work.workers or 1) if work.on_dask else table.ranks_per_node
     check_fits(plan, per_shot, ranks_on_node=0)  # this node's memory says nothing of theirs
-    each = rank_bytes(plan, grids_of(plan)[-1], per_shot) if work.command == "run" else Budget.of(plan, per_shot).used
-    needed = on_node * each
+    needed = (node_bytes if work.command == "run" else shot_bytes)(plan, per_shot, on_node)
+    optimiser = optimiser_bytes(plan) if work.command == "invert" else 0.0
+    share, cure = f"the {on_node} rank(s) of a node", "spread each shot over more nodes"
+    if work.on_dask and not work.scheduler:  # the process that hands out the shots, and workers that start ranks
+        needed += PROCESS_BYTES * (1 + (on_node // per_shot if per_shot > 1 else 0))
+    if optimiser and not work.scheduler:
+        share += f" and the optimiser, which takes {optimiser / 2**30:.3g}G in one process,"
+        needed, cure = needed + optimiser, FEWER_UNKNOWNS if optimiser > needed else cure
     if table.memory_bytes is None:
         log.info("it needs about %.3g GB on each node; set --memory if the default is less", needed / 1e9)
     elif needed > table.memory_bytes:
         raise InputError(
-            f"slurm.memory is {table.memory}, but the {on_node} rank(s) of a node need {needed / 2**30:.3g}G;"
-            " ask for more, or spread each shot over more nodes"
+            f"slurm.memory is {table.memory}, but {share} need {needed / 2**30:.3g}G; ask for more, or {cure}"
         )
 
 

@@ -120,14 +120,10 @@ def _check_survey(given: dict[str, Any], plan: "Plan") -> None:
 
 
 def _inverse_plan(name: str, job: "Job") -> "Plan":
-    from hpcq.inverse.planning import bounded_plan, check_bands, gradient_plan
+    from hpcq.inverse.planning import gradient_plan, inversion_plan
     from hpcq.parallel.team import ALONE
 
-    if name == "gradient":
-        return gradient_plan(job, ALONE, here=False)
-    plan, _ = bounded_plan(job, ALONE, here=False)
-    check_bands(plan)
-    return plan
+    return gradient_plan(job, ALONE) if name == "gradient" else inversion_plan(job, ALONE)[0]
 
 
 def _check_fit(given: dict[str, Any]) -> None:

@@ -14,7 +14,7 @@ from hpcq.inverse.gradient import gradient_to_file, introduce, load_gradient, pr
 from hpcq.inverse.inversion import Inversion, invert_survey, load_inversion
 from hpcq.inverse.misfit import Gradient, ShotGradient, as_gradient
 from hpcq.inverse.observed import ObservedSource
-from hpcq.inverse.planning import bounded_plan, gradient_plan
+from hpcq.inverse.planning import bounded_plan, gradient_plan, inversion_plan
 from hpcq.inverse.residuals import UNFILTERED, Band
 from hpcq.inverse.sums.in_memory import sum_in_memory
 from hpcq.job.load import load_job
@@ -52,7 +52,7 @@ def invert(job: JobSource, observed: ObservedSource, **options: Unpack[Options])
     """
     with placed(options) as (resources, world):
         loaded, path = destined(job, options, world)
-        plan, bounds = bounded_plan(loaded, world)
+        plan, bounds = inversion_plan(loaded, world)
         if path is None:
             outcome = world.broadcast(invert_survey(plan, bounds, observed, None, resources, world))
             assert outcome

@@ -1,86 +1,83 @@
-"""The memory of one process while it computes a shot's gradient, and the reversal that keeps it within the budget."""
+"""The memory of each rank while it computes a shot's gradient, and the reversal that keeps it within the budget."""
 
-from dataclasses import dataclass, replace
-from math import prod
+from dataclasses import dataclass
 
 import numpy as np
 
-from hpcq.compiler.storage import storage_bytes
 from hpcq.errors import InputError
 from hpcq.inverse.adjoint_kernel import adjoint_program
 from hpcq.inverse.planning import kernel_of
 from hpcq.inverse.reversal import Reversal
+from hpcq.plan.loads import SOURCE_TAP_BYTES, Bytes
 from hpcq.plan.plan import Plan
-from hpcq.plan.sizing import PROCESS_BYTES, decomposition_of, grids_of
-from hpcq.scheme.grid import Grid
-from hpcq.scheme.subdomain import Subdomain
-from hpcq.solver.points import Interpolator
+from hpcq.plan.sizing import loads_of
 
 DEFAULT_BYTES = 2e9
 DEFAULT_CHECKPOINTS = 12  # that the default has room for on any grid
-COMPILER_BYTES = 100e6  # that compiling three kernels, and importing the optimiser, leave behind
-TAP_BYTES = 150  # for each cell under a receiver, while it is set up as a source of the adjoint
-TRACE_COPIES = 4  # in float64: predicted, observed, their difference, and its transpose
+LEAST_CHECKPOINTS = 5  # with fewer, a run of thousands of steps would be repeated dozens of times
+COMPILER_BYTES = 20e6  # for two more kernels
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Budget:
-    """In bytes."""
+    """In bytes, and by rank. All ranks follow one reversal, which must suit the fullest."""
 
-    allowed: float
-    fixed: float  # all but the history and the checkpoints
-    slot: float  # one step of history
-    state: float  # one checkpoint
+    stated: float | None  # by the job
+    setting_up: Bytes  # the peak before the first step
+    fixed: Bytes  # after it: all but the history and the checkpoints
+    slot: Bytes  # one step of history
+    state: Bytes  # one checkpoint
     steps: int
 
     @classmethod
-    def of(cls, plan: Plan, ranks: int, grid: Grid | None = None) -> "Budget":
-        """For a shot's grid, or else the largest. The first rank has a corner, and so the most."""
-        grid, forward, itemsize = grid or grids_of(plan)[-1], plan.equation.program(), plan.dtype.itemsize
-        subdomain = Subdomain(grid, forward, decomposition_of(plan, forward, grid, ranks), 0)
-        programs = (forward, adjoint_program(kernel_of(plan)))
-        arrays = [storage_bytes(each, replace(subdomain, program=each).block, itemsize) for each in programs]
-        slot = itemsize * prod(subdomain.block.shape)
-        state = arrays[0] - slot * len(forward.members("medium"))
-        traces = int(np.diff(plan.survey.trace_offsets).max()) * (plan.clock.records + plan.clock.samples)
-        sums = 2 * (prod(plan.model.shape) + prod(grid.shape)) / ranks  # of all shots, and of this one
-        fixed = (
-            PROCESS_BYTES
-            + COMPILER_BYTES
-            + sum(arrays)
-            + TAP_BYTES * _taps(plan, grid)
-            + 8 * (TRACE_COPIES * traces + sums)
+    def of(cls, plan: Plan, ranks: int, shot: int) -> "Budget":
+        loads, itemsize = loads_of(plan, shot, ranks), plan.dtype.itemsize
+        forward, adjoint = loads.subdomain.program, adjoint_program(kernel_of(plan))
+        slopes, signals = (loads.receivers * plan.clock.records * size for size in (8, itemsize))
+        passing, kept = (signals + size * loads.receiver_taps for size in SOURCE_TAP_BYTES)
+        # In turn: the comparison with the data, the set-up of the adjoint, and its steps.
+        stages = (
+            slopes + np.maximum(loads.traces, signals),
+            passing + loads.medium(adjoint),
+            kept + loads.arrays(adjoint) + loads.halos(adjoint),
         )
-        stated = plan.job.inversion.memory_gb
-        allowed = 1e9 * stated if stated else max(DEFAULT_BYTES, fixed + DEFAULT_CHECKPOINTS * state)
-        # With fewer checkpoints, a run of thousands of steps would be repeated dozens of times.
-        if allowed < (least := fixed + min(plan.clock.steps * slot, 5 * state)):
+        fixed = loads.stepping + COMPILER_BYTES + loads.halos(forward) + np.max(stages, axis=0)
+        state, stated = loads.arrays(forward) - loads.medium(forward), plan.job.inversion.memory_gb
+        return cls(stated and 1e9 * stated, loads.setting_up, fixed, itemsize * loads.cells, state, plan.clock.steps)
+
+    @property
+    def least(self) -> float:
+        store = min(self.steps * self.slot.max(), LEAST_CHECKPOINTS * self.state.max())
+        return float(max(self.fixed.max() + store, self.setting_up.max()))
+
+    @property
+    def allowed(self) -> float:
+        default = max(DEFAULT_BYTES, float(self.fixed.max() + DEFAULT_CHECKPOINTS * self.state.max()))
+        return max(self.stated or default, self.least)
+
+    def check(self) -> None:
+        if self.stated and self.stated < self.least:
             raise InputError(
-                f"inversion.memory_gb is {stated:g}, but a gradient needs at least {np.ceil(least / 1e6) / 1e3:g} "
-                "GB in each process; raise it, or spread each shot over more ranks (--ranks-per-shot)"
+                f"inversion.memory_gb is {self.stated / 1e9:g}, but a gradient needs at least "
+                f"{np.ceil(self.least / 1e6) / 1e3:g} GB in each process; raise it, or spread each shot over more "
+                "ranks (--ranks-per-shot)"
             )
-        return cls(allowed, fixed, slot, state, plan.clock.steps)
 
     @property
     def reversal(self) -> Reversal:
-        return Reversal.within(self.steps, (self.allowed - self.fixed) / self.slot, self.state / self.slot)
+        room, slot = self.allowed - self.fixed.max(), self.slot.max()
+        return Reversal.within(self.steps, max(1, room / slot), self.state.max() / slot)
 
     @property
-    def used(self) -> float:
+    def used(self) -> Bytes:
         reversal = self.reversal
-        return self.fixed + reversal.slots * self.slot + reversal.checkpoints * self.state
+        return np.maximum(self.setting_up, self.fixed + reversal.slots * self.slot + reversal.checkpoints * self.state)
 
     def describe(self) -> str:
         reversal = self.reversal
-        text = f"each process needs about {self.used / 1e9:.2f} GB of the {self.allowed / 1e9:.3g} GB allowed"
+        text = f"a process needs about {self.used.max() / 1e9:.2f} GB of the {self.allowed / 1e9:.3g} GB allowed"
         if not reversal.repeated:
-            return text
+            return f"{text}, and the forward field fits in memory"
         times, count = 1 + reversal.repeated / self.steps, reversal.checkpoints
-        return f"{text}, with {count} checkpoint{'s' * (count != 1)} and {times:.1f} forward passes"
-
-
-def _taps(plan: Plan, grid: Grid) -> int:
-    """The cells under the receivers of the shot that has the most."""
-    interpolator = Interpolator.of(plan, grid)
-    cells = interpolator.coordinates(plan.survey.receivers(int(np.diff(plan.survey.trace_offsets).argmax())))
-    return int(np.where(np.isclose(cells, np.rint(cells), rtol=0), 1, 2 * interpolator.radius).prod(axis=1).sum())
+        kept = f", from {count} checkpoint{'s' * (count != 1)}" * (count > 0)
+        return f"{text}, and computes the forward field {times:.1f} times{kept}"

@@ -9,18 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from hpcq.disk.blocks import Block
-from hpcq.errors import InputError
 from hpcq.inverse.budget import Budget
 from hpcq.inverse.files import gradient_contents, read_array, write_arrays
+from hpcq.inverse.guard import check_node
 from hpcq.inverse.misfit import Gradient, ShotGradient
 from hpcq.inverse.observed import Observed, ObservedSource, open_observed
 from hpcq.inverse.state import State
 from hpcq.inverse.sums.on_disk import DiskSum
 from hpcq.parallel.signals import signalled
 from hpcq.parallel.team import Team
-from hpcq.plan.memory import check_memory
 from hpcq.plan.plan import Plan
-from hpcq.plan.sizing import grids_of
+from hpcq.plan.sizing import measured_shots
 from hpcq.progress import duration
 from hpcq.results.result import open_result
 from hpcq.survey.crew import Outcome
@@ -32,29 +31,35 @@ log = logging.getLogger("hpcq")
 
 @contextmanager
 def prepared(
-    plan: Plan, source: ObservedSource, resources: Resources, world: Team, folder: Path | None = None
+    plan: Plan,
+    source: ObservedSource,
+    resources: Resources,
+    world: Team,
+    folder: Path | None = None,
+    optimiser: float = 0,
 ) -> Iterator[tuple[Observed, Runner]]:
-    """Collective. Refuses data that do not match the job, and a budget that the shots or the node cannot keep."""
+    """Collective. Refuses a budget that the shots or the node cannot keep, and data that do not match the job.
+
+    `folder` is that of the output, if any, and `optimiser` the bytes that it takes on this rank.
+    """
+    runner = Runner(plan, resources, world, folder=folder)
+    with world.together():
+        check_node(plan, runner, world.rank == 0, folder is not None, optimiser)
     with world.together():
         observed = open_observed(source, plan) if world.rank == 0 else None
-    with Runner(plan, resources, world, folder=folder) as runner:
-        with world.together():
-            needed = runner.on_node * Budget.of(plan, runner.ranks_per_shot).used
-            try:
-                check_memory(needed, grids_of(plan)[-1].shape, f"for gradients in {runner.on_node} process(es)")
-            except InputError as error:
-                raise InputError(f"{error}; a lower inversion.memory_gb also saves memory, for more time") from None
-        shared = world.broadcast(observed)
-        assert shared
+    shared = world.broadcast(observed)
+    assert shared
+    with runner:
         yield shared, runner
 
 
 def introduce(plan: Plan, runner: Runner, what: str) -> None:
     shots, cells = plan.survey.shots, " x ".join(map(str, plan.model.shape))
+    budgets = (Budget.of(plan, runner.ranks_per_shot, shot) for shot in measured_shots(plan))
     log.info(
         "%s from %d shot%s of %d steps on %s cells, on %s; %s",
         *(what, shots, "s" * (shots != 1), plan.clock.steps, cells, runner.describe()),
-        Budget.of(plan, runner.ranks_per_shot).describe(),
+        max(budgets, key=lambda budget: budget.used.max()).describe(),
     )
 
 

@@ -14,9 +14,10 @@ from hpcq.errors import Stopped
 from hpcq.inverse.descent import Descent, Evaluation, Position
 from hpcq.inverse.files import DATASETS, inversion_contents, read_array, write_arrays
 from hpcq.inverse.gradient import introduce, prepared
+from hpcq.inverse.guard import check_optimiser
 from hpcq.inverse.misfit import ShotGradient, as_gradient
 from hpcq.inverse.observed import ObservedSource
-from hpcq.inverse.planning import check_bands, describe_bounds
+from hpcq.inverse.planning import describe_bounds
 from hpcq.inverse.residuals import UNFILTERED, Band
 from hpcq.inverse.state import State
 from hpcq.inverse.sums.share import Real
@@ -54,13 +55,13 @@ def invert_survey(
     overwrite: bool = False,
 ) -> Inversion | None:
     """Collective. Without a path, rank 0 gets the outcome; with one, the file does, and an earlier run is resumed."""
-    start, shots, unknowns = time.monotonic(), plan.survey.shots, None
+    start, shots, unknowns, held = time.monotonic(), plan.survey.shots, None, 0.0
     with world.together():
-        check_bands(plan)
         if world.rank == 0:
+            held = check_optimiser(plan)
             unknowns = Unknowns(plan, bounds)
     with ExitStack() as stack:
-        observed, runner = stack.enter_context(prepared(plan, source, resources, world, path and path.parent))
+        observed, runner = stack.enter_context(prepared(plan, source, resources, world, path and path.parent, held))
         state, inputs, pending = None, None, list[int]()
         if path:
             opening = claimed(inversion_contents(plan, observed), path, range(shots), overwrite, runner.layout, world)

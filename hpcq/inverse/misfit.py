@@ -57,7 +57,7 @@ class ShotGradient:
         return Share(misfits, window, fields)
 
     def _retrace(self, shot: int, crew: Crew) -> tuple[Real, Adjoint]:
-        reversal = Budget.of(self.plan, crew.team.size, self.plan.grid(shot)).reversal
+        reversal = Budget.of(self.plan, crew.team.size, shot).reversal
         total, taken = 2 * reversal.steps + reversal.repeated, 0
 
         def report(steps: int) -> None:

@@ -9,12 +9,12 @@ from hpcq.equations.acoustic.equation import Acoustic
 from hpcq.equations.acoustic.kernel import AcousticKernel
 from hpcq.equations.shared.base import Ranges
 from hpcq.errors import InputError
-from hpcq.inputs.model import Model, open_model
+from hpcq.inputs.model import Model
 from hpcq.inputs.scan import scan_model
+from hpcq.inverse.mask import count_unknowns
 from hpcq.job.schema import Job
 from hpcq.parallel.team import Team
-from hpcq.plan.memory import check_memory
-from hpcq.plan.plan import Plan, plan_for_model
+from hpcq.plan.plan import Plan, model_to_run, plan_for_model
 
 FIELDS = {"vp", "q", "rho"}  # of the equations that have an adjoint
 SLIGHT_LOSS = 1e-12  # a lossless model has a gradient in 1/Q too, and needs memory variables for it
@@ -26,17 +26,29 @@ def kernel_of(plan: Plan) -> AcousticKernel:
     return plan.equation.kernel()
 
 
-def gradient_plan(job: Job, team: Team, *, here: bool = True) -> Plan:
-    """Collective. Its traces are those of `hpcq run`. Unless it is to run `here`, this node's memory is no limit."""
-    model, ranges = _scanned(job, team, here)
+def gradient_plan(job: Job, team: Team) -> Plan:
+    """Collective. Its traces are those of `hpcq run`."""
+    ranges = _scanned(model := _opened(job, team), team)
     if ranges["q"][1] == 0:
         ranges["q"] = (0.0, SLIGHT_LOSS)
     return _plan(job, model, ranges, team)
 
 
-def bounded_plan(job: Job, team: Team, *, here: bool = True) -> tuple[Plan, Ranges]:
+def inversion_plan(job: Job, team: Team) -> tuple[Plan, Ranges]:
+    """Collective. As `bounded_plan`, for hpcq's own optimiser. It refuses too many unknowns before any long work."""
+    model = _opened(job, team)
+    with team.together():
+        if team.rank == 0:
+            count_unknowns(job, model)
+    plan, bounds = bounded_plan(job, team, model)
+    with team.together():
+        _check_bands(plan)
+    return plan, bounds
+
+
+def bounded_plan(job: Job, team: Team, model: Model | None = None) -> tuple[Plan, Ranges]:
     """Collective. A plan that holds for any values within the bounds, and those of each parameter, with Q as 1/Q."""
-    model, ranges = _scanned(job, team, here)
+    ranges = _scanned(model := model or _opened(job, team), team)
     table, (slowest, fastest) = job.inversion, ranges["vp"]
     q = table.q_bounds
     bounds = {
@@ -65,7 +77,7 @@ def describe_bounds(bounds: Ranges) -> str:
     return " and ".join(f"inversion.{name}_bounds = [{low:g}, {high:g}]" for name, (low, high) in limits.items())
 
 
-def check_bands(plan: Plan) -> None:
+def _check_bands(plan: Plan) -> None:
     lowest, highest = plan.wavelet.band(1e-3)
     for low, high in plan.job.inversion.corners:
         if high < lowest or low > highest:
@@ -76,21 +88,21 @@ def check_bands(plan: Plan) -> None:
 
 
 def with_values(model: Model, **arrays: np.ndarray) -> Model:
-    """Positions in cells, and the stored job, still refer to the grid before any resampling."""
-    return replace(model.with_fields(**arrays), original=model.original)
+    """Positions in cells, the stored job and the estimate of its accuracy still refer to the job's own model."""
+    return replace(model.with_fields(**arrays), original=model.original or model)
 
 
-def _scanned(job: Job, team: Team, here: bool) -> tuple[Model, Ranges]:
+def _opened(job: Job, team: Team) -> Model:
     if others := sorted(job.model.given().keys() - FIELDS):
         raise InputError(
             f"model.{others[0]} selects an elastic or anisotropic wave equation, which has no adjoint: gradients are "
             f"for viscoacoustic models of vp, q and rho. Leave out {', '.join(others)}"
         )
-    with team.together():
-        model = open_model(job)
-        if here and team.rank == 0:
-            check_memory(32 * math.prod(model.shape), model.shape, "in the process that sums its gradient")
-    return model, {"q": (0.0, 0.0)} | scan_model(model, team)
+    return model_to_run(job, team)
+
+
+def _scanned(model: Model, team: Team) -> Ranges:
+    return {"q": (0.0, 0.0)} | scan_model(model, team)
 
 
 def _plan(job: Job, model: Model, ranges: Ranges, team: Team) -> Plan:

@@ -15,12 +15,11 @@ from scipy.ndimage import gaussian_filter
 from hpcq.equations.shared.base import Ranges
 from hpcq.errors import InputError
 from hpcq.formats.stored import whole
-from hpcq.inputs.model import open_model
 from hpcq.inputs.model_files import per_axis
+from hpcq.inverse.mask import open_mask
 from hpcq.inverse.misfit import Gradient
 from hpcq.inverse.planning import describe_bounds
 from hpcq.inverse.sums.share import Real
-from hpcq.job.model_table import ModelTable
 from hpcq.plan.plan import Plan
 
 
@@ -39,7 +38,8 @@ class _Parameter:
 
 class Unknowns:
     def __init__(self, plan: Plan, bounds: Ranges) -> None:
-        model, table, self._mask = plan.model, plan.job.inversion, _read_mask(plan)
+        model, table = plan.model, plan.job.inversion
+        self._mask = open_mask(plan.job, model)(whole(model.shape))
         self._free = self._mask > 0
         self.start = {
             name: np.array(model.read(name, whole(model.shape))) if name in model.names else np.zeros(model.shape)
@@ -86,30 +86,6 @@ class Unknowns:
             change[self._free] = part
             models.append(each.start + self._mask * each.unit * each.smoothed(change))
         return models
-
-
-def _read_mask(plan: Plan) -> Real:
-    """It is opened as a plain field on the grid of the job's files, and resampled as they are."""
-    job, grid = plan.job, plan.model.original or plan.model
-    if job.inversion.mask is None:
-        return np.ones(plan.model.shape)
-    table = ModelTable.model_construct(
-        spacing=grid.spacing,
-        shape=grid.shape,
-        origin=grid.origin,
-        resample=job.model.resample,
-        delta=job.inversion.mask,
-    )
-    try:
-        mask = open_model(job.model_copy(update={"model": table})).read("delta", whole(plan.model.shape))
-    except InputError as error:
-        raise InputError(str(error).replace("model.delta", "inversion.mask").replace("suit delta", "suit it")) from None
-    if len(bad := np.argwhere(~((mask >= 0) & (mask <= 1 + 1e-9)))):
-        cell = tuple(bad[0].tolist())
-        raise InputError(f"inversion.mask is {mask[cell]:g} in cell {cell}; give values from 0 (fixed) to 1 (free)")
-    if not mask.any():
-        raise InputError("inversion.mask is 0 everywhere, so nothing may change; give 1 where cells are free")
-    return mask
 
 
 def _check_within(name: str, start: Real, free: NDArray[np.bool_], limits: tuple[float, float]) -> None:

@@ -5,14 +5,18 @@ from pathlib import Path
 
 from hpcq.errors import InputError
 
+SMALLER_SHOTS = (
+    "Spread each shot over more nodes (--ranks-per-shot), run fewer shots at once, or use a coarser model.spacing or a "
+    "numerics.aperture"
+)
 
-def check_memory(needed: float, shape: tuple[int, ...], share: str) -> None:
+
+def check_memory(needed: float, shape: tuple[int, ...], share: str, cure: str = SMALLER_SHOTS) -> None:
     """Refuse if this node has less than `needed` bytes; `share` says what they are for."""
     if needed > (available := memory_bytes()):
         raise InputError(
             f"the grid of {' × '.join(map(str, shape))} cells needs {needed / 1e9:,.1f} GB of memory {share}, and this "
-            f"node has {available / 1e9:,.1f} GB. Spread each shot over more nodes (--ranks-per-shot), run fewer shots "
-            "at once, or use a coarser model.spacing or a numerics.aperture"
+            f"node has {available / 1e9:,.1f} GB. {cure}"
         )
 
 

@@ -42,7 +42,7 @@ def summarize(plan: Plan, ranks: int = 1) -> dict[str, Any]:
         "components": list(plan.components),
         "snapshots": len(clock.snapshot_times),
         "array_bytes": array_bytes(plan, grid, ranks),
-        "memory_bytes": int(rank_bytes(plan, grid, ranks)),
+        "memory_bytes": int(rank_bytes(plan, ranks)),
         "disk_bytes": (traces * len(plan.components) * clock.samples + snapshots) * itemsize + traces * 32,
     }
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcq.errors import InputError
 from hpcq.parallel.team import Team
+from hpcq.plan.sizing import check_result_fits
 from hpcq.progress import duration
 from hpcq.results.layout import SNAPSHOTS, result_variables
 from hpcq.results.provenance import run_attributes
@@ -59,9 +60,12 @@ def run_to_file(
 
 def run_in_memory(plan: "Plan", resources: Resources, world: Team) -> Result:
     """Collective; every rank gets the whole result."""
-    names = (*plan.components, SNAPSHOTS) if world.rank == 0 else ()
+    variables = [each for each in result_variables(plan) if each.name in (*plan.components, SNAPSHOTS)]
     with Runner(plan, resources, world) as runner:
-        arrays = {each.name: np.zeros(each.shape, each.dtype) for each in result_variables(plan) if each.name in names}
+        with world.together():
+            size = sum(each.nbytes for each in variables)
+            check_result_fits(plan, size, runner.ranks_per_shot, runner.on_node, runner.idle)
+        arrays = {each.name: np.zeros(each.shape, each.dtype) for each in variables if world.rank == 0}
 
         def collect(outcome: Outcome) -> None:
             for block in outcome.value or ():

@@ -84,8 +84,10 @@ class Runner:
             self.on_node = 0  # the shots run on other nodes
         else:
             self.on_node = self._workers * self.ranks_per_shot if self._workers else ranks_on_node(world)
+        # Processes here that only hand out shots: this one, and workers that start ranks.
+        self.idle = resources.on_dask * (1 + (self.on_node // self.ranks_per_shot if self.ranks_per_shot > 1 else 0))
         with world.together():
-            self.layout = check_fits(plan, self.ranks_per_shot, self.on_node)
+            self.layout = check_fits(plan, self.ranks_per_shot, self.on_node, self.idle)
 
     def __enter__(self) -> Self:
         if self._resources.scheduler not in (None, "slurm"):

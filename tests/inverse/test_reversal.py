@@ -76,11 +76,11 @@ def test_a_tighter_budget_repeats_more_until_it_is_refused():
     }
 
     def budget(gigabytes):
-        return Budget.of(gradient_plan(load_job(changed(job, inversion={"memory_gb": gigabytes})), ALONE), 1)
+        return Budget.of(gradient_plan(load_job(changed(job, inversion={"memory_gb": gigabytes})), ALONE), 1, 0)
 
     budgets = [budget(gigabytes) for gigabytes in (16.0, None, 1.0)]
     assert [each.allowed for each in budgets] == [16e9, 2e9, 1e9]
-    assert all(each.used <= each.allowed for each in budgets)
+    assert all(each.used.max() <= each.allowed for each in budgets)
     assert budgets[0].reversal.repeated < budgets[0].steps < budgets[1].reversal.repeated < budgets[2].reversal.repeated
     with pytest.raises(hpcq.InputError, match=r"memory_gb is 0.3, but a gradient needs at least 0\.\d+ GB"):
-        budget(0.3)
+        budget(0.3).check()

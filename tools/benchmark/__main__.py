@@ -21,6 +21,7 @@ SECTIONS = {
     "quality": "quality.run",
     "equations": "equations.run",
     "gradient": "gradient.run",
+    "memory": "memory.run",
 }
 
 

@@ -8,7 +8,7 @@ def run(bench: Bench) -> None:
     bench.hpcq("run", bench.marmousi, "--set", "attenuation.order=0", *flags, observed)()
     forward = bench.hpcq("run", bench.marmousi, *flags, bench.scratch / "shot.h5")
     gradient = bench.own(
-        "gradient_memory.py", "gradient", bench.marmousi, "--observed", observed, *flags, bench.scratch / "gradient.h5"
+        "peak_memory.py", "gradient", bench.marmousi, "--observed", observed, *flags, bench.scratch / "gradient.h5"
     )
     gradient()  # fills the cache
     peers = {way: bench.peer("deepwave_gradient.py", bench.scratch / "marmousi", way) for way in ("sampled", "exact")}

@@ -1,0 +1,59 @@
+"""Whether a gradient or an inversion fits in memory, with what rank 0 holds beyond its part of a shot."""
+
+from math import prod
+
+from hpcq.inverse.adjoint_kernel import SUMS
+from hpcq.inverse.budget import Budget
+from hpcq.inverse.mask import FEWER_UNKNOWNS, count_unknowns
+from hpcq.inverse.sums.share import BLOCK_BYTES
+from hpcq.plan.loads import PROCESS_BYTES
+from hpcq.plan.memory import check_memory
+from hpcq.plan.plan import Plan
+from hpcq.plan.sizing import fullest_node, grids_of, measured_shots
+from hpcq.survey.runner import Runner
+
+PAIRS = 10  # of vectors, from the latest iterations, that L-BFGS-B keeps
+UNKNOWN_BYTES, CELL_BYTES = 340, 60  # measured: for each unknown, besides those pairs, and for each cell of the model
+
+
+def shot_bytes(plan: Plan, ranks_per_shot: int, ranks_on_node: int) -> float:
+    """Of the fullest node, while it computes gradients. Refuses an inversion.memory_gb that cannot be kept."""
+    budgets = [Budget.of(plan, ranks_per_shot, shot) for shot in measured_shots(plan)]
+    max(budgets, key=lambda budget: budget.least).check()
+    return fullest_node((budget.used for budget in budgets), ranks_on_node)
+
+
+def optimiser_bytes(plan: Plan) -> float:
+    """What rank 0 holds throughout an inversion."""
+    unknowns, pairs = count_unknowns(plan.job, plan.model), min(PAIRS, plan.job.inversion.iterations)
+    return (UNKNOWN_BYTES + 16 * pairs) * unknowns + CELL_BYTES * prod(plan.model.shape)
+
+
+def coordinator_bytes(plan: Plan, command: str) -> float:
+    """Of a process that hands the shots to Dask workers, and writes the result."""
+    return PROCESS_BYTES + 2 * BLOCK_BYTES + (optimiser_bytes(plan) if command == "invert" else 0)
+
+
+def check_optimiser(plan: Plan) -> float:
+    """For rank 0, before it reads the whole model. Gives `optimiser_bytes`."""
+    held = optimiser_bytes(plan)
+    cure = f"Give that process a larger node, or {FEWER_UNKNOWNS}"
+    check_memory(PROCESS_BYTES + held, plan.model.shape, "for the optimiser, which works in one process", cure)
+    return held
+
+
+def check_node(plan: Plan, runner: Runner, first: bool, stored: bool, optimiser: float = 0.0) -> None:
+    """`first`: this is rank 0. Unless the sum is `stored` in an output's folder, it is held in memory."""
+    grid, processes = grids_of(plan)[-1], runner.on_node + runner.idle
+    needed = shot_bytes(plan, runner.ranks_per_shot, runner.on_node) + runner.idle * PROCESS_BYTES
+    share, cure = f"for gradients in {processes} process(es)", "Lower inversion.memory_gb, which costs time"
+    if not stored:
+        total, shot = (8 * len(SUMS) * prod(shape) for shape in (plan.model.shape, grid.shape))
+        crews = -(-runner.on_node // runner.ranks_per_shot)
+        during = (first * total + crews * shot) * (plan.survey.shots > 1)
+        after = processes * PROCESS_BYTES + (1 if runner.idle else processes) * total + shot
+        needed, cure = max(needed + during, after), "Give an --output, so that no process holds the whole gradient"
+    if optimiser:
+        share += f", of which the optimiser takes {optimiser / 1e9:,.1f} GB"
+    cure += ", spread each shot over more nodes (--ranks-per-shot), or run fewer shots at once"
+    check_memory(needed + optimiser, grid.shape, share, cure)
