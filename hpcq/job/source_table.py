@@ -91,7 +91,7 @@ def _one_or_each(kind: Any, *, vector: bool = False) -> PlainValidator:
 
 
 Numbers = float | tuple[float, ...] | Path
-Vectors = Any  # a tuple of numbers, a tuple of those, or a path
+Vectors = tuple[float, ...] | tuple[tuple[float, ...], ...] | Path
 
 
 class SourceTable(Table):

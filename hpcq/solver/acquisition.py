@@ -106,6 +106,10 @@ class Sources:
         taps = Taps.of(subdomain, storage, keys, signal_of)
         return cls(taps, weights[taps.order], np.ascontiguousarray(signals, storage.dtype), every)
 
+    def values(self, first: int, last: int) -> tuple[NDArray, int]:
+        """Rows of signals that cover the levels after `first` up to `last`, and the number of the first row."""
+        return self.signals, 0
+
 
 def within_reach(subdomain: Subdomain, interpolator: Interpolator, positions: Real) -> Index:
     """Which of the positions may have a cell of this rank under them."""

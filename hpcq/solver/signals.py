@@ -9,6 +9,7 @@ from hpcq.scheme.clock import Clock
 from hpcq.scheme.dispersion import source_signal
 from hpcq.scheme.subdomain import Subdomain
 from hpcq.solver.acquisition import Sources, within_reach
+from hpcq.solver.crowd import FEWEST, Crowd
 from hpcq.solver.points import Interpolator
 
 
@@ -23,5 +24,11 @@ def shot_sources(
     for column, index in enumerate(needed):
         signal = source_signal(firing.wavelets[index], clock, source.lead)
         signals[:, column] = source.shaped(signal) / interpolator.cell_volume
-    place = subdomain, storage, interpolator, firing.positions[near]
-    return Sources.of(*place, source.terms, signals, columns=columns, strengths=firing.strengths[near])
+    place, positions, strengths = (subdomain, storage, interpolator), firing.positions[near], firing.strengths[near]
+    if len(firing.positions) < FEWEST:
+        return Sources.of(*place, positions, source.terms, signals, columns=columns, strengths=strengths)
+
+    def spread(some: slice) -> Sources:
+        return Sources.of(*place, positions[some], source.terms, signals, strengths=strengths[some])
+
+    return Crowd.merged(spread, signals, columns)

@@ -37,16 +37,18 @@ class Stepper:
         taps = receivers.taps if receivers else self._no_taps
         first_record = first // stride + 1
         samples = np.zeros((last // stride + 1 - first_record, len(taps.table)), self._storage.dtype)
-        arguments = (
-            self._kernel,
-            self._storage.table.ctypes.data,
-            self._storage.fields,
-            np.array([[sources.every, 0], [stride, first_record]]),
-            *(sources.taps.rows, sources.taps.table, sources.weights, sources.signals),
-            *(taps.rows, taps.table, samples),
-        )
         for step in range(first, last, self.depth):
-            self._pass(step, min(self.depth, last - step), arguments)
+            steps = min(self.depth, last - step)
+            signals, first_signal = sources.values(step, step + steps)
+            arguments = (
+                self._kernel,
+                self._storage.table.ctypes.data,
+                self._storage.fields,
+                np.array([[sources.every, first_signal], [stride, first_record]]),
+                *(sources.taps.rows, sources.taps.table, sources.weights, signals),
+                *(taps.rows, taps.table, samples),
+            )
+            self._pass(step, steps, arguments)
         if receivers:
             receivers.collect(samples, first_record)
 

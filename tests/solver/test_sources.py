@@ -18,6 +18,7 @@ import hpcq
 from hpcq.inputs.waveforms import Step
 from hpcq.scheme.clock import Clock
 from hpcq.scheme.dispersion import source_signal, to_record, to_traces
+from hpcq.solver.shot import Simulation
 
 POINTS = np.array([[61.0, 52.0], [63.5, 53.0], [90.0, 3.0], [120.0, 75.0]])
 TIMES = 0.001 * np.arange(90)
@@ -71,6 +72,22 @@ def test_simultaneous_sources_with_their_own_wavelets_are_the_sum_of_the_shots(o
     shots = plan_of(job)
     together = stacked(plan_of(job, source={"simultaneous": True}))
     assert misfit(together, sum(stacked(shots, shot) for shot in range(4))) < 1e-12
+
+
+@pytest.mark.parametrize("kind", ["density", "elastic land"])
+def test_a_crowd_of_sources_is_the_sum_of_its_parts(kind):
+    random, count = np.random.default_rng(2), 150
+    each = {"positions": random.uniform(0, 60, (count, 2)), "delay": random.choice([0.05, 0.061, 0.08, 0.1], count)}
+    each["amplitude"] = random.integers(-2, 3, count)
+    common = {"frequency": 30.0, "simultaneous": True}
+    if kind != "density":
+        common["type"], each["moment"] = "moment", random.normal(size=(count, 3))
+    job = small_job(kind, **common)
+    parts = [plan_of(job, source={key: values[n::5] for key, values in each.items()}) for n in range(5)]
+    whole = plan_of(job, source=each)
+    assert misfit(stacked(whole), sum(map(stacked, parts))) < 1e-12
+    with Simulation(whole, 0) as crowd, Simulation(parts[0], 0) as part:
+        assert len(crowd.sources.weights) < len(part.sources.weights)
 
 
 def test_a_row_of_delayed_sources_is_a_plane_wave():
@@ -172,7 +189,8 @@ def test_a_fault_on_two_ranks_and_through_a_checkpoint():
 
 
 @pytest.mark.parametrize("simultaneous", [False, True])
-def test_the_gradient_is_that_of_the_sources_own_values(simultaneous):
+def test_the_gradient_is_that_of_the_sources_own_values(simultaneous, monkeypatch):
+    monkeypatch.setattr("hpcq.solver.signals.FEWEST", 2)
     own = {"wavelet": ["ricker", "step"], "sigma": 0.015, "amplitude": [2.0, -0.7], "delay": [0.13, 0.1]}
     job = changed(awkward_job(), source=own | {"simultaneous": simultaneous}, time={"step": 0.001})
     observed, change = data_for(job), np.random.default_rng(1).normal(size=job["model"]["vp"].shape)
