@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from hpcq.errors import HpcqError
+from hpcq.parallel.failure import wait_until
 from hpcq.parallel.signals import signalled
 
 if TYPE_CHECKING:
@@ -23,8 +24,8 @@ log = logging.getLogger("hpcq")
 # In seconds.
 ROLL_CALL = 1.0  # between looks at which workers there are
 START = 600.0  # for a scheduler and local workers to start
-ANSWER = 120.0  # for a scheduler to answer
-BRIEFLY = 10.0  # the same after a signal, and for an answer that the run can do without
+ANSWER = 120.0  # for a scheduler or a worker to answer
+BRIEFLY = 10.0  # the same after a signal, and for a client to close
 NO_WORKERS = 3600.0  # for a cluster to get a worker, unless hpcq can see its jobs in Slurm's queue
 _RESUME = "run the same command again to resume"
 
@@ -123,7 +124,10 @@ class Tasks:
             self._start(self.client.run, function, *arguments, workers=[address], on_error="ignore")
             for address in workers
         ]
-        came = [each for each in futures.wait(asked, BRIEFLY).done if not each.cancelled() and not each.exception()]
+        if not wait_until(lambda: signalled() or all(each.done() for each in asked), ANSWER):
+            log.warning("a Dask worker has not answered for %g s", ANSWER)
+        done = futures.wait(asked, BRIEFLY if signalled() else 0).done
+        came = [each for each in done if not each.cancelled() and not each.exception()]
         return {address: value for each in came for address, value in each.result().items()}
 
     def _start(self, call: Callable[..., Awaitable[Any]], *arguments: Any, **options: Any) -> futures.Future[Any]:

@@ -46,6 +46,7 @@ class Lock:
     def acquire(self) -> bool:
         """Without waiting."""
         while self._descriptor is None:
+            self._note = owners.own_note()  # beforehand: a kill that leaves the file empty makes others wait
             try:
                 self._hold(os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666))
             except FileExistsError:
@@ -78,7 +79,7 @@ class Lock:
             guard.release()
 
     def _hold(self, descriptor: int) -> None:
-        self._descriptor, self._note, self._released = descriptor, owners.own_note(), threading.Event()
+        self._descriptor, self._released = descriptor, threading.Event()
         self._write({})
         owners.compare_clocks(os.fstat(descriptor))
         wait_until(lambda: not owners.is_refused(descriptor, fcntl.LOCK_EX), 1.0)  # someone may be looking at it

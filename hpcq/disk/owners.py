@@ -41,7 +41,7 @@ def slurm_job_id() -> str:
 
 
 def own_note() -> dict[str, Any]:
-    identity = {"machine": _machine(), "born": _birth(os.getpid()), "job": _slurm_job(), "restarts": _restarts()}
+    identity = {"machine": _machine(), "born": _own_birth(os.getpid()), "job": _slurm_job(), "restarts": _restarts()}
     return {"host": socket.gethostname(), "pid": os.getpid(), "slurm_job_id": slurm_job_id(), "identity": identity}
 
 
@@ -120,6 +120,9 @@ def _birth(pid: int) -> float:
     """In seconds since the machine started, which setting the clock does not change."""
     boot = psutil.boot_time()
     return round(psutil.Process(pid).create_time() - boot, 2)
+
+
+_own_birth = cache(_birth)
 
 
 def _runs(pid: int, born: float | None) -> bool:

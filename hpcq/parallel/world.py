@@ -12,7 +12,7 @@ from typing import Any
 
 from hpcq.errors import InputError
 from hpcq.parallel.team import ALONE, Team
-from hpcq.parallel.terminal import typed_into_srun_shell
+from hpcq.parallel.terminal import from_srun_shell
 
 # Innermost launcher first: mpirun inside a Slurm allocation starts its daemons with srun.
 _VARIABLES = (
@@ -33,7 +33,7 @@ class Launcher:
 
 def launcher() -> Launcher | None:
     """What the environment says about the launcher. Loads no MPI library."""
-    if typed_into_srun_shell():
+    if from_srun_shell():
         return Launcher(1, 0, "SLURM_PTY_PORT", "srun --pty")
     for size, rank, name in _VARIABLES:
         if os.environ.get(size, "").isdigit():

@@ -13,7 +13,7 @@ Until every shot is done, a run removes only files of the shots that it holds.
 import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -145,6 +145,13 @@ def claim(
                 _clear(folder, "*.partial")
             return rival
 
+    def leave() -> None:
+        with suppress(OSError), closing(run), Lock(folder / "write.lock"):
+            run.leave()
+            _tidy(path)
+        with suppress(OSError):
+            folder.rmdir()
+
     try:
         with writing(path):
             while rival := enter():
@@ -156,12 +163,7 @@ def claim(
         ledger, done = _read(path)
         yield ledger, [shot for shot in shots if not done[shot]]
     finally:
-        with suppress(OSError), Lock(folder / "write.lock"):
-            run.leave()
-            _tidy(path)
-        run.release()
-        with suppress(OSError):
-            folder.rmdir()
+        leave()
 
 
 def _create(path: Path, variables: Sequence[Variable], attributes: Mapping[str, Any]) -> None:

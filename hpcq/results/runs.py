@@ -66,8 +66,8 @@ class Run:
             claims[own] = 0
             self._write(claims)
 
-    def release(self) -> None:
-        """If `write.lock` cannot be had. The index then names a run that has gone, which does no harm."""
+    def close(self) -> None:
+        """Needs no `write.lock`. Without `leave`, the index still names a run that has gone, which does no harm."""
         self._lock.release()
 
     def _lock_of(self, number: int) -> Path:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cluster_disk import busy_flag, cluster_disk
-from launch import hpcq, start
+from launch import execute, hpcq, start
 from slurm_jobs import (
     ask,
     finish,
@@ -25,6 +25,8 @@ from slurm_jobs import (
     write_survey,
 )
 
+from hpcq.disk import owners
+from hpcq.disk.locks import Lock, holder
 from hpcq.results.status import survey_status
 
 pytestmark = on_the_cluster
@@ -92,6 +94,39 @@ def test_ranks_on_both_nodes_write_one_file_under_an_awkward_name(tmp_path, plai
     finish(submit(job, *flags, cwd=folder, environment=environment, env=cluster_disk(folder, locks)), folder)
     assert np.array_equal(traces(folder / "a:b.h5"), plain) and "warning" not in logs(folder)
     assert {path.suffix for path in folder.iterdir()} == {".toml", ".npy", ".h5", ".log"}
+
+
+def test_slurm_vouches_for_a_suspended_job_and_a_requeued_one_inherits_its_locks(tmp_path, monkeypatch):
+    """The job takes its lock under another host's name at each start, and never touches or releases it."""
+    program = """
+import os, pathlib, time
+from hpcq.disk import locks, owners
+owners.HEARTBEAT, start = 600, os.environ.get("SLURM_RESTART_COUNT", "0")
+os.environ["DISK_NODE"] = f"host{start}"
+assert locks.Lock(pathlib.Path("lock")).acquire()
+time.sleep(600 * (start == "0"))
+"""
+    command = ["sbatch", "--parsable", f"--wrap={shlex.join([sys.executable, '-c', program])}"]
+    number = execute(command, cwd=tmp_path, env=cluster_disk(tmp_path, "none")).stdout.strip()
+    lock = Lock(tmp_path / "lock")
+    until(lambda: holder(lock.path), tmp_path)
+    monkeypatch.setattr(owners, "SILENCE", 0.0)
+    monkeypatch.setattr(owners, "HEARTBEAT", 1e-3)
+    assert holder(lock.path) is None
+    slurm("scontrol", "suspend", number)
+    assert not lock.acquire()
+    slurm("scontrol", "resume", number)
+    slurm("scontrol", "requeue", number)
+    hurry_requeued(number, tmp_path)
+    finish(number, tmp_path)
+
+
+def test_the_job_that_hands_out_work_keeps_within_its_partitions_limit(tmp_path, plain):
+    slurm("scontrol", "create", "PartitionName=short", "Nodes=ALL", "MaxTime=30")
+    number = submit(write_survey(tmp_path), "--scheduler=slurm", "--partition=short", "--time=10", cwd=tmp_path)
+    finish(number, tmp_path)
+    assert ask(number, "TimeLimit") == ["30:00"]
+    assert np.array_equal(traces(tmp_path / "survey.h5"), plain)
 
 
 def test_flags_win_over_variables(tmp_path, plain):
@@ -193,6 +228,14 @@ def test_a_command_typed_into_an_interactive_shell_is_one_process(tmp_path, plai
     command = ["srun", "-n", 2, f"--mpi={plugin}", "--pty", "bash", "--norc"]
     shown = at_a_terminal(command, tmp_path, " && ".join(typed))
     assert (shown.count("on 1 rank"), shown.count("on 2 ranks")) == (1, len(launchers)), shown
+    assert np.array_equal(traces(tmp_path / "survey.h5"), plain)
+
+
+def test_a_batch_job_is_not_misled_by_the_shell_that_submitted_it(tmp_path, plain):
+    write_survey(tmp_path)
+    command = ["srun", "-n", 2, "--mpi=pmi2", "--pty", "bash", "--norc"]
+    at_a_terminal(command, tmp_path, "sbatch --parsable -n 1 --wrap='exec hpcq run survey.toml' >number")
+    finish((tmp_path / "number").read_text().strip(), tmp_path)
     assert np.array_equal(traces(tmp_path / "survey.h5"), plain)
 
 

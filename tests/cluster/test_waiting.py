@@ -83,7 +83,7 @@ def test_a_worker_that_does_not_answer_is_left_out(client, monkeypatch):
     (worker,) = client.cluster.workers.values()
     assert Tasks(client).on_workers([worker.address], abs, -7) == {worker.address: 7}
     worker.handlers["run"] = never
-    monkeypatch.setattr(waiting, "BRIEFLY", 0.1)
+    monkeypatch.setattr(waiting, "ANSWER", 0.1)
     assert Tasks(client).on_workers([worker.address], abs, -7) == {}
 
 

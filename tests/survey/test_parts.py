@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from hpcq import progress
 from hpcq.errors import InputError
 from hpcq.parallel.cores import Seat, share_of_cores
+from hpcq.parallel.world import join_world, launcher
 from hpcq.results.selection import format_shots, parse_shots
 from hpcq.survey.spawn import launch_environment
 
@@ -52,6 +53,16 @@ def test_cores_are_shared_by_mask_and_node():
 def test_a_run_takes_its_threads_from_the_affinity_mask(survey):
     survey.run("--shots", 0, preexec_fn=lambda: os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]))
     assert [event["threads"] for event in survey.events("start")] == [1]
+
+
+def test_the_shell_of_srun_is_no_launcher_even_if_its_process_is_hidden(monkeypatch):
+    for name in ("SLURM_STEP_NUM_TASKS", "PMI_SIZE"):
+        monkeypatch.setenv(name, "2")
+    assert launcher().size == 2
+    monkeypatch.setenv("SLURM_PTY_PORT", "4000")
+    assert launcher().size == 1 and join_world().size == 1
+    monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "3")
+    assert launcher().size == 3
 
 
 def test_a_worker_starts_mpiexec_free_of_outer_launchers(monkeypatch):
