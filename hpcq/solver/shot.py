@@ -110,9 +110,9 @@ class Simulation:
 
     def faintness(self) -> str | None:
         """Of a finished shot: a warning if its record is all zero, or so small that digits have been lost."""
-        peak = max(self.team.allgather(float(max(self.record.max(initial=0), -self.record.min(initial=0)))))
+        peak = self.team.max(float(max(self.record.max(initial=0), -self.record.min(initial=0))))
         limits = np.finfo(self.plan.dtype)
-        if peak > limits.tiny / limits.eps or not max(self.team.allgather(self.record.size)):
+        if peak > limits.tiny / limits.eps or not self.team.any(self.record.size > 0):
             return None
         found = f"nothing above {peak:.1g}, where {self.plan.dtype} loses digits" if peak else "only zeros"
         return (

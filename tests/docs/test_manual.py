@@ -14,6 +14,8 @@ import pytest
 from launch import HPCQ, execute, python
 from made_results import command
 
+import hpcq
+
 ROOT = Path(__file__).parents[2]
 TEST_DATA = Path(os.environ.get("HPCQ_TEST_DATA", "")).resolve()
 QUICK = ("init", "fetch", "check", "plot", "export")  # starting Python would take longer than they do
@@ -94,3 +96,16 @@ def test_the_pages_on_examples_pictures_and_export(follow):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.slow
+def test_the_page_on_sources_runs_as_written(follow):
+    page = ROOT / "docs" / "sources.md"
+    follow(page)
+    assert abs(hpcq.load("quake.h5").displacement_z[:, -1]).max() > 0.01
+    (table,) = (text for language, text in code_blocks(page) if language == "text")
+    (source,) = (text for language, text in code_blocks(page) if language == "toml" and "fault.csv" in text)
+    Path("fault.csv").write_text(table)
+    quake = Path("quake.toml").read_text()
+    Path("fault.toml").write_text(quake[: quake.index("[source]")] + source + quake[quake.index("[receivers]") :])
+    assert hpcq.check("fault.toml")["shots"] == 1

@@ -8,9 +8,9 @@ from input_files import refusal, write_traces
 from reference import plan_of
 from solids import SHARED, record
 
+import hpcq
 from hpcq.job.schema import FIRST_SCHEME
 from hpcq.plan.plan import make_plan
-from hpcq.solver.shot import Simulation
 
 JOB = SHARED | {
     "model": {"spacing": 10.0, "shape": [41, 31], "origin": [0.0, 100.0], "vp": 2000.0, "q": 50.0},
@@ -159,7 +159,6 @@ def test_sources_that_are_hardly_meant(caplog):
 
 
 @pytest.mark.parametrize(("amplitude", "words"), [(1e-60, "only zeros"), (1e-26, "loses digits"), (1e-15, None)])
-def test_a_record_that_underflows_is_noticed_afterwards(amplitude, words):
-    with Simulation(plan_of(JOB, source={"amplitude": amplitude}), 0) as simulation:
-        simulation.run_to(simulation.steps)
-        assert words in simulation.faintness() if words else simulation.faintness() is None
+def test_a_record_that_underflows_is_noticed_afterwards(amplitude, words, caplog):
+    hpcq.run(JOB | {"source": JOB["source"] | {"amplitude": amplitude}}, threads=1)
+    assert words in caplog.text if words else "shot 0 recorded" not in caplog.text
