@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcq.inputs.model import Model
 from hpcq.inputs.per_position import numbers, vectors
 from hpcq.inputs.survey import Survey
 from hpcq.inputs.waveforms import Wavelet
@@ -37,6 +38,16 @@ class SourceSet:
     def common_delay(self) -> float | None:
         delays = self.wavelets.delays
         return float(delays[0]) if (delays == delays[0]).all() else None
+
+    def leave_a_tail(self, model: Model) -> bool:
+        """Whether the pressure of an isotropic acoustic job dies away slowly or never, and so taxes the layers.
+
+        A step does that, and in 2D so does a wavelet whose mean rivals the rest of its spectrum, as a Gaussian's does.
+        """
+        if not model.names <= {"vp", "q", "rho"}:
+            return False
+        at_zero, at_peak = np.abs(self.wavelet.pulse.spectrum(np.array([0, 2 * np.pi * self.wavelet.peak_frequency])))
+        return self.wavelets.any_step or (len(model.shape) == 2 and bool(at_zero > at_peak / 2))
 
     def firing(self, survey: Survey, shot: int) -> Firing:
         each, chosen = self.wavelets, np.arange(len(survey.points)) if survey.simultaneous else np.array([shot])

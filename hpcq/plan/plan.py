@@ -17,7 +17,7 @@ from hpcq.inputs.scan import scan_model
 from hpcq.inputs.survey import Survey, load_survey
 from hpcq.inputs.suspicions import check_scale
 from hpcq.inputs.waveforms import Wavelet
-from hpcq.job.schema import Job
+from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.parallel.team import ALONE, Team
 from hpcq.plan import numerics
 from hpcq.plan.accuracy import Waves
@@ -73,7 +73,11 @@ class Plan:
 
     @property
     def absorber(self) -> Absorber:
-        return Absorber.of(self.speeds.fastest, self.wavelet.peak_frequency, self.speeds.sponge)
+        frequency = self.wavelet.peak_frequency
+        # The layers only delay what lies far below this frequency, and it must not come back within the record.
+        if self.job.scheme > FIRST_SCHEME and self.sources.leave_a_tail(self.model):
+            frequency = min(frequency, 10 / self.clock.duration)
+        return Absorber.of(self.speeds.fastest, frequency, self.speeds.sponge)
 
     def grid(self, shot: int) -> Grid:
         return Grid.of_shot(self.job, self.model, self.survey, shot)

@@ -15,6 +15,8 @@ from hpcq.scheme.relaxation import Spectrum
 from hpcq.scheme.stencils import Stencil
 
 ORDERS = range(4, 17, 2)
+# By staggering. The acoustic layers absorb the longest waves only with Taylor's weights of at least these orders.
+TAIL_ORDER = {False: 12, True: 8}
 # Along an axis, faster waves and oblique ones have these fractions of the slowest wave's wavenumber. They are the same
 # for every model, so that a model and its uniform background get the same weights, and subtract cleanly.
 FRACTIONS = np.array([1.0, 0.85, 0.7, 0.5, 0.3])
@@ -34,11 +36,13 @@ class Stencils:
     band: Band
     slowest: float
     crossing: float  # seconds for which the slowest wave travels
+    tail: bool = False  # see `SourceSet.leave_a_tail`
 
     @classmethod
     def of(cls, job: Job, model: Model, sources: SourceSet, staggered: bool, slowest: float) -> "Stencils":
         band = Band.of(job, sources.wavelet, len(model.shape))
-        return cls(job, staggered, spectrum_of(sources.pulse), band, slowest, crossing_time(job, model, slowest))
+        crossing, tail = crossing_time(job, model, slowest), sources.leave_a_tail(model)
+        return cls(job, staggered, spectrum_of(sources.pulse), band, slowest, crossing, tail)
 
     def choose(self, spacing: float) -> Stencil:
         """If automatic, the lowest order that keeps its share of the tolerance along an axis of this spacing."""
@@ -47,8 +51,9 @@ class Stencils:
             return self._given(table.stencil_weights)
         if table.space_order != "auto":
             return Stencil(table.space_order, self.staggered)
-        for order in ORDERS:
-            stencil = Stencil(order, self.staggered) if first else self.fitted(order, spacing)
+        least = TAIL_ORDER[self.staggered] if self.tail and not first else 0
+        for order in (order for order in ORDERS if order >= least):
+            stencil = Stencil(order, self.staggered) if first or self.tail else self.fitted(order, spacing)
             if (self._first_error if first else self._error)(stencil, spacing) <= allowance(self.job, "stencil"):
                 break
         return stencil

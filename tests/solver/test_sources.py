@@ -110,6 +110,20 @@ def test_a_row_of_delayed_sources_is_a_plane_wave():
     assert misfit(result.pressure, exact) < 0.005
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("wavelet", ["gaussian", "step"])
+def test_the_long_tail_of_a_wavelet_with_a_mean_does_not_come_back(wavelet):
+    job = {
+        "model": {"spacing": 10.0, "shape": [81, 41], "vp": 2200.0, "q": 50.0},
+        "source": {"positions": [[100.0, 20.0]], "wavelet": wavelet, "sigma": 0.02},
+        "receivers": {"positions": [[400.0, 300.0], [780.0, 20.0]]},
+        "time": {"duration": 10.0, "sample_interval": 0.01},
+    }
+    error = misfit(hpcq.run(job, threads=1).pressure, hpcq.analytic(job).pressure)
+    print(wavelet, error)
+    assert error < 0.003
+
+
 @pytest.mark.parametrize("delay", [0.06, 0.3])
 @pytest.mark.parametrize("lead", [0.0, -1.0])
 def test_a_step_is_sampled_at_its_own_times_and_stays(delay, lead):
