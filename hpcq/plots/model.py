@@ -105,7 +105,7 @@ def draw_model(figure: Figure, subjects: Sequence[Subject], view: View) -> None:
         draw_field(panels, planes, name, read_field(model, name, planes))
         for axes, plane in zip(panels, planes, strict=True):
             draw_geometry(axes, plane, survey.sources(view.shot), survey.receivers(view.shot), others)
-    spacing = " × ".join(f"{step:g}" for step in model.spacing)
+    spacing = " × ".join(f"{step:.4g}" for step in model.spacing)
     shot = f", shot {view.shot} of {survey.shots}" if survey.shots > 1 else ""
     constants = [_constant(name, value) for name in model.fields if (value := model.constant(name)) is not None]
     headline(figure, "; ".join([f"{subject.name}: {by(model.shape)} cells of {spacing} m{shot}", *constants]))

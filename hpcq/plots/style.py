@@ -111,7 +111,7 @@ def plain_log_ticks(axis: Axis, low: float, high: float, most: int = 10) -> None
     digits = (1, 2, 5) if 3 * decades <= most else (1, 3) if 2 * decades <= most else (1,)
     locator = (
         MaxNLocator(most // 2 + 1, steps=(1, 2, 5, 10))
-        if high < 6 * low
+        if high < 8 * low
         else LogLocator(subs=digits, numticks=most + 3 if digits[1:] else most - 1)
     )
     axis.set(major_locator=locator, minor_formatter=NullFormatter())

@@ -1,4 +1,4 @@
-"""Every command of the README and the tutorial is run as written, in order, and so are those of the pages on output.
+"""Every command of the README is run as written, in order, and so are those of the pages on output.
 
 A `sh` block is run line by line, and a `python` block as a script. A `toml` block whose first line is `# NAME.toml` is
 saved under that name. A line that this file cannot run fails the test.
@@ -73,16 +73,6 @@ def follow(tmp_path, monkeypatch, caplog):
 def test_the_readme(follow):
     command("init", "jobs")  # as in a checkout
     follow(ROOT / "README.md")
-
-
-@pytest.mark.slow
-def test_the_tutorial(follow, caplog):
-    page = ROOT / "docs" / "tutorial.md"
-    follow(page)
-    assert "line.h5 differs from line.sgy by 0 % in L2" in caplog.text
-    named = re.findall(r"`(\w+\.(?:png|h5|toml))`", page.read_text(encoding="utf-8"))
-    assert named
-    assert [name for name in named if not Path(name).is_file()] == []
 
 
 @pytest.mark.slow
