@@ -15,6 +15,7 @@ from hpcq.formats.table_layout import find_delimiter, find_header, first_row, is
 from hpcq.formats.text import read_text
 
 MAX_TABLE_BYTES = 64 * 2**20
+_FULL_WIDTH = {0xFF01 + code: 0x21 + code for code in range(94)} | {0x3000: 0x20}  # as East Asian keyboards type ASCII
 _has_digit = re.compile(r"\d").search
 
 
@@ -104,7 +105,8 @@ def read_columns(path: Path, kind: str, most_lines: int = 5_000_000) -> Columns:
 
 def _lines(path: Path, kind: str, most: int) -> list[str]:
     """Without remarks at their ends. A quoted cell that spans lines is put on its first, so that numbering holds."""
-    lines = read_text(path, MAX_TABLE_BYTES, kind).rstrip().split("\n", most)
+    text = read_text(path, MAX_TABLE_BYTES, kind).rstrip()
+    lines = (text if text.isascii() else text.translate(_FULL_WIDTH)).split("\n", most)
     if len(lines) > most:
         raise InputError(f"{path} has too many lines: the limit is {most:,} for {kind}")
     for index, line in enumerate(lines):

@@ -1,6 +1,5 @@
 """Which format a file has, and the reader of a model field for each."""
 
-import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,7 +7,7 @@ from hpcq.errors import InputError
 from hpcq.formats.binary import open_npy, open_raw
 from hpcq.formats.files import first_bytes
 from hpcq.formats.matlab import open_mat
-from hpcq.formats.rsf import END_OF_HEADER, data_file, open_rsf
+from hpcq.formats.rsf import data_file, open_rsf, starts_like_rsf
 from hpcq.formats.segy.file_header import starts_like_segy
 from hpcq.formats.segy.grid import open_segy_grid
 from hpcq.formats.segy.traces import open_traces
@@ -52,8 +51,7 @@ def file_format(path: Path) -> str:
         return "segy"
     if _has_user_block(path):
         return "hdf5"
-    header = head.partition(END_OF_HEADER)[0]
-    if re.search(rb"(?<!\S)n1=", header) and not is_binary(header):
+    if starts_like_rsf(head):
         return "rsf"
     return "text" if b"\n" in head and not head.removeprefix(b"\xef\xbb\xbf").translate(None, _TEXT) else "raw"
 

@@ -11,10 +11,11 @@ from hpcq.errors import InputError
 from hpcq.formats.binary import Block, need_bytes, swapped_sample
 from hpcq.formats.files import file_size, first_bytes
 from hpcq.formats.stored import METRES, Axis, Stored, by, unit_name
+from hpcq.formats.text import encoding_of, is_binary
 from hpcq.formats.text_grid import open_number_stream
 
 MAX_HEADER_BYTES = 2**20
-END_OF_HEADER = b"\x0c\x0c\x04"
+_END_OF_HEADER = b"\x0c\x0c\x04"
 _TYPES = {"float": "f4", "double": "f8", "int": "i4", "short": "i2", "uchar": "u1"}
 _FIRST_LABELS = {"x": "x", "distance": "x", "lateral": "x", "y": "y", "z": "z", "depth": "z"}
 _LABELS = _FIRST_LABELS | {"easting": "x", "northing": "y", "vertical": "z"}
@@ -24,11 +25,21 @@ _HORIZONTAL = ("horizontal", "position", "offset", "midpoint", "cmp", "cdp", "in
 
 def _header(path: Path) -> tuple[dict[str, str], int | None]:
     """The last value of each key, and where the data start if they follow."""
-    text, mark, _ = first_bytes(path, MAX_HEADER_BYTES).partition(END_OF_HEADER)
+    text, mark, _ = first_bytes(path, MAX_HEADER_BYTES).partition(_END_OF_HEADER)
     if not mark and file_size(path) > MAX_HEADER_BYTES:
         raise InputError(f"{path} has no RSF header within the limit of 1 MiB; give the header file, not its data")
-    pairs = re.findall(r"""(?<!\S)(\w+)=("[^"\n]*"|'[^'\n]*'|\S*)""", text.decode("utf-8-sig", "surrogateescape"))
+    pairs = re.findall(r"""(?<!\S)(\w+)=("[^"\n]*"|'[^'\n]*'|\S*)""", _decoded(text))
     return {key: value.strip("\"'") for key, value in pairs}, len(text) + len(mark) if mark else None
+
+
+def _decoded(header: bytes) -> str:
+    encoding = encoding_of(header)
+    return header.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace").removeprefix("\ufeff")
+
+
+def starts_like_rsf(head: bytes) -> bool:
+    header = head.partition(_END_OF_HEADER)[0]
+    return bool(re.search(r"(?<!\S)n1=", _decoded(header))) and not is_binary(header)
 
 
 def data_file(path: Path) -> Path:

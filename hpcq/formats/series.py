@@ -105,6 +105,11 @@ def _from_table(path: Path) -> Series:
 def _timed(path: Path, times: np.ndarray, values: np.ndarray, lines: list[int] | None = None) -> Series:
     if len(times) < 2:
         return Series(values, None)
+    if not np.isfinite(times).all():
+        row = int(np.isfinite(times).argmin())
+        raise InputError(
+            f"{path}, {f'line {lines[row]}' if lines else f'row {row}'}: the time is {times[row]}; correct it"
+        )
     with np.errstate(invalid="ignore"):
         steps = np.diff(times)
         interval = (times[-1] - times[0]) / len(steps)

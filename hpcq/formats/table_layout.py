@@ -12,7 +12,7 @@ from hpcq.formats.stored import unit_name
 _UNITS = ("m", "km", "ft", "cm", "mm", "s", "ms", "us")
 _COLUMN_NAME = re.compile(r"(s|g|r|src|rec|source|receiver)?([xyz]|depth|elevation)|t|time|amplitude")
 _SPREADSHEET_ERROR = r"#(DIV/0|N/A|NAME|NULL|NUM|REF|VALUE|##)"
-_COMMENT = re.compile(rf'[\s"]*(?!{_SPREADSHEET_ERROR})(#|%|//|!)')
+_COMMENT = re.compile(rf'[\s"]*(?!{_SPREADSHEET_ERROR})(#|%|//|!|```)')
 _SPOILT_NUMBER = re.compile(rf"(?i:n/?a|null|none)|{_SPREADSHEET_ERROR}.*|[\W\d]*\d[\W\d]*")
 
 

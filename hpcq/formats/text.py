@@ -28,7 +28,7 @@ def read_text(path: Path, limit: int, kind: str) -> str:
     if data.startswith(OFFICE_SIGNATURES):
         raise InputError(f"{path} is a spreadsheet or an archive, not {kind}; save it as plain text or CSV")
     try:
-        text = data.decode(_encoding(data), errors="surrogateescape")
+        text = data.decode(encoding_of(data), errors="surrogateescape")
     except UnicodeDecodeError:
         raise InputError(f"{path} is truncated in the middle of a character; copy it again") from None
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
@@ -45,7 +45,7 @@ def read_text(path: Path, limit: int, kind: str) -> str:
 
 def is_binary(head: bytes) -> bool:
     """Whether a file that starts so holds numbers as bytes, rather than text in any encoding, even if damaged."""
-    text = head.decode(_encoding(head), errors="replace")
+    text = head.decode(encoding_of(head), errors="replace")
     odd = len(re.findall(r"[^ -~\t\r\n]", text))
     return odd > 0.2 * len(text) and bool(_CONTROL.search(text) or not re.search(r"[\r\n]", text))
 
@@ -54,7 +54,7 @@ def _as_windows_1252(stray: re.Match[str]) -> str:
     return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

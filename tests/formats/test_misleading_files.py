@@ -5,7 +5,7 @@ import itertools
 import h5py
 import numpy as np
 import pytest
-from input_files import model_of, refusal, rock, values_of, write_traces
+from input_files import model_of, refusal, rock, values_of, wavelet_of, write_traces
 from model_writers import WRITERS, rsf
 from segy_bytes import segy
 
@@ -152,3 +152,16 @@ def test_hdf5_after_a_user_block(tmp_path, size, note):
     with (tmp_path / "model.jld").open("r+b") as file:
         file.write(note[:size])
     assert np.array_equal(values_of(model_of(vp={"file": tmp_path / "model.jld", "dataset": "vp"})), RAMP)
+
+
+@pytest.mark.parametrize("name", ["v.rsf", "v.H"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
+def test_a_header_as_windows_saves_it(tmp_path, name, encoding):
+    RAMP.tofile(tmp_path / "v.bin")
+    (tmp_path / name).write_text("n1=9 n2=20\r\nin=v.bin\r\n", encoding)
+    assert np.array_equal(values_of(model_of(vp=tmp_path / name)), RAMP)
+
+
+def test_a_wavelets_time_that_is_no_number_is_named(tmp_path):
+    (tmp_path / "w.csv").write_text("time,amplitude\nnan,0\n0.002,1\n0.004,0\n")
+    assert "line 2: the time is nan" in refusal(wavelet_of, wavelet=tmp_path / "w.csv")

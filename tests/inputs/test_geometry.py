@@ -97,6 +97,7 @@ def test_what_may_be_cells_is_a_warning_and_naming_the_units_settles_it(caplog):
         'name,x,z\n(-),(m),(m)\n"two\nlines",1250.5,20.25\nB #2,980,300\nC,12.125,7.5\n',
         "z\tnote\tx\n20.25\t\t1250.5\n300\t\t980\n7.5\t\t12.125\n",
         "name,x,z,gain\nA,1250.5,20.25,\nB,980,300,2\nC,12.125,7.5,2\n",
+        "```csv\nx（m）,z（m）\n１２５０．５,20.25\n980，300\n12.125,7.5\n```\n",
         "x_mm,depth [cm]\n1250500,2025\n980000,30000\n12125,750\n",
         "x,z\nkm,m\n1.2505,20.25\nx,z\n0.98,300\n0.012125,7.5\n",
     ],
