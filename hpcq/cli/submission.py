@@ -1,7 +1,6 @@
 """Turns an hpcq command and a `[slurm]` table into the Slurm job that runs it."""
 
 import logging
-import math
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -64,11 +63,9 @@ def make_batch(work: Work, table: SlurmTable, plan: Plan | None) -> Batch:
 
 
 def coordinator_bytes(work: Work, plan: Plan | None) -> float:
-    """What the process that hands out the work holds: Python, Dask's scheduler, and any arrays of the model's size."""
+    """What the process that hands out the work holds: Python, Dask's scheduler, and any optimiser."""
     needed = 2**31 + 2**20 * (work.workers or 1)
-    if plan is not None:
-        needed += {"run": 0, "gradient": 48}.get(work.command, 800) * math.prod(plan.model.shape)
-    return needed
+    return needed + (optimiser_bytes(plan) if plan and work.command == "invert" else 0)
 
 
 def _check(work: Work, table: SlurmTable) -> None:

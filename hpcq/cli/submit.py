@@ -49,9 +49,10 @@ def command(
     """
     from hpcq.cli.submission import Work, check_ranks, describe, make_batch
     from hpcq.cluster.slurm_commands import require_slurm, sbatch
-    from hpcq.inverse.observed import open_observed
+    from hpcq.inverse.data.observed import open_observed
     from hpcq.job.load import load_job
     from hpcq.plan.plan import make_plan
+    from hpcq.results.input_files import Inputs
     from hpcq.results.ledger import prepare_result, result_path
     from hpcq.results.provenance import as_begun
 
@@ -85,7 +86,9 @@ def command(
     if name != "fit":
         check_ranks(work, table, plan)
     if "observed" in given:
-        open_observed(given["observed"], plan)
+        observed = open_observed(given["observed"], plan)
+        if observed.path and not dry_run:  # like the check, the hashes are then known before the ranks start
+            Inputs.read(job.input_files() | {"observed": observed.path})
     script = batch.script()
     if dry_run:
         print(script, end="")

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from hpcq.errors import InputError
 from hpcq.formats.stored import by
-from hpcq.inverse.gradient import gradient_to_file, introduce, load_gradient, prepared
-from hpcq.inverse.inversion import Inversion, invert_survey, load_inversion
-from hpcq.inverse.misfit import Gradient, ShotGradient, as_gradient
-from hpcq.inverse.observed import ObservedSource
+from hpcq.inverse.data.observed import ObservedSource
+from hpcq.inverse.data.residuals import UNFILTERED, Band
+from hpcq.inverse.gradient import gradient_to_file, introduce, prepared
+from hpcq.inverse.inversion import invert_survey
+from hpcq.inverse.misfit import ShotGradient
+from hpcq.inverse.outcomes import Gradient, Inversion, as_gradient, load_gradient, load_inversion
 from hpcq.inverse.planning import bounded_plan, gradient_plan, inversion_plan
-from hpcq.inverse.residuals import UNFILTERED, Band
 from hpcq.inverse.sums.in_memory import sum_in_memory
 from hpcq.job.load import load_job
 from hpcq.parallel.signals import catching_signals
@@ -40,7 +41,7 @@ def gradient(job: JobSource, observed: ObservedSource, **options: Unpack[Options
                 return _on_all_ranks(ShotGradient(plan, data), runner, world)
         with catching_signals():
             gradient_to_file(plan, observed, path, resources, world, options.get("overwrite", False))
-        return load_gradient(path)
+        return load_gradient(path, plan.model)
 
 
 @spelled_out
@@ -59,7 +60,7 @@ def invert(job: JobSource, observed: ObservedSource, **options: Unpack[Options])
             return outcome
         with catching_signals():
             invert_survey(plan, bounds, observed, path, resources, world, options.get("overwrite", False))
-        return load_inversion(path)
+        return load_inversion(path, plan.model)
 
 
 class Misfit:
@@ -121,4 +122,4 @@ class Misfit:
 def _on_all_ranks(work: ShotGradient, runner: Runner, world: Team) -> Gradient:
     found = world.broadcast(sum_in_memory(work, runner, world))
     assert found
-    return as_gradient(found)
+    return as_gradient(found, work.plan.model)

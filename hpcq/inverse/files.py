@@ -6,19 +6,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcq.disk.blocks import Block
 from hpcq.disk.skeleton import Variable, scale
 from hpcq.formats.stored import InMemory, whole
-from hpcq.inverse.observed import Observed
+from hpcq.inverse.data.observed import Observed
 from hpcq.parallel.team import ALONE
 from hpcq.plan.plan import Plan
 from hpcq.results.layout import model_axes
 from hpcq.results.ledger import Ledger
-from hpcq.results.result import MAP_BYTES
 from hpcq.survey.opening import Contents
 
 DATASETS = {"vp": "vp", "q": "inverse_q"}  # of each parameter
@@ -96,14 +94,3 @@ def write_arrays(ledger: Ledger, arrays: Mapping[str, ArrayLike], at: tuple[int,
         where = (*(slice(index, index + 1) for index in at), *whole(values.shape))
         blocks.append(Block(name, where, values.reshape((1,) * len(at) + values.shape)))
     ledger.write(0, blocks, ALONE)
-
-
-def read_array(dataset: h5py.Dataset, path: Path) -> np.ndarray:
-    """A large one is mapped, so that a rank holds only what it looks at. Changing it leaves the file alone."""
-    if dataset.nbytes <= MAP_BYTES:
-        return dataset[()]
-    place = (dataset.id.get_offset(), dataset.shape)
-    try:
-        return np.memmap(path, dataset.dtype, "c", *place)
-    except OSError:  # the system will not promise the memory for a changed copy
-        return np.memmap(path, dataset.dtype, "r", *place)

@@ -10,10 +10,10 @@ import numpy as np
 
 from hpcq.disk.blocks import Block
 from hpcq.inverse.budget import Budget
-from hpcq.inverse.files import gradient_contents, read_array, write_arrays
+from hpcq.inverse.data.observed import Observed, ObservedSource, open_observed
+from hpcq.inverse.files import gradient_contents, write_arrays
 from hpcq.inverse.guard import check_node
-from hpcq.inverse.misfit import Gradient, ShotGradient
-from hpcq.inverse.observed import Observed, ObservedSource, open_observed
+from hpcq.inverse.misfit import ShotGradient
 from hpcq.inverse.state import State
 from hpcq.inverse.sums.on_disk import DiskSum
 from hpcq.parallel.signals import signalled
@@ -21,7 +21,6 @@ from hpcq.parallel.team import Team
 from hpcq.plan.plan import Plan
 from hpcq.plan.sizing import measured_shots
 from hpcq.progress import duration
-from hpcq.results.result import open_result
 from hpcq.survey.crew import Outcome
 from hpcq.survey.opening import claimed
 from hpcq.survey.runner import Resources, Runner
@@ -101,9 +100,3 @@ def gradient_to_file(
                 write_arrays(ledger, {"done": np.ones(shots)})
                 state.remove()
                 log.info("misfit %.6g; wrote %s in %s", block.numbers[0], path, duration(time.monotonic() - start))
-
-
-def load_gradient(path: Path) -> Gradient:
-    with open_result(path) as file:
-        arrays = (read_array(file[f"gradient/{name}"], path) for name in ("vp", "inverse_q"))
-        return Gradient(float(file["misfit"][()]), *arrays)

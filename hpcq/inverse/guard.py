@@ -5,7 +5,6 @@ from math import prod
 from hpcq.inverse.adjoint_kernel import SUMS
 from hpcq.inverse.budget import Budget
 from hpcq.inverse.mask import FEWER_UNKNOWNS, count_unknowns
-from hpcq.inverse.sums.share import BLOCK_BYTES
 from hpcq.plan.loads import PROCESS_BYTES
 from hpcq.plan.memory import check_memory
 from hpcq.plan.plan import Plan
@@ -27,11 +26,6 @@ def optimiser_bytes(plan: Plan) -> float:
     """What rank 0 holds throughout an inversion."""
     unknowns, pairs = count_unknowns(plan.job, plan.model), min(PAIRS, plan.job.inversion.iterations)
     return (UNKNOWN_BYTES + 16 * pairs) * unknowns + CELL_BYTES * prod(plan.model.shape)
-
-
-def coordinator_bytes(plan: Plan, command: str) -> float:
-    """Of a process that hands the shots to Dask workers, and writes the result."""
-    return PROCESS_BYTES + 2 * BLOCK_BYTES + (optimiser_bytes(plan) if command == "invert" else 0)
 
 
 def check_optimiser(plan: Plan) -> float:

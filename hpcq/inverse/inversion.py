@@ -4,21 +4,21 @@ import logging
 import math
 import time
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from hpcq.equations.shared.base import Ranges
 from hpcq.errors import Stopped
+from hpcq.inverse.data.observed import ObservedSource
+from hpcq.inverse.data.residuals import UNFILTERED, Band
 from hpcq.inverse.descent import Descent, Evaluation, Position
-from hpcq.inverse.files import DATASETS, inversion_contents, read_array, write_arrays
+from hpcq.inverse.files import DATASETS, inversion_contents, write_arrays
 from hpcq.inverse.gradient import introduce, prepared
 from hpcq.inverse.guard import check_optimiser
-from hpcq.inverse.misfit import ShotGradient, as_gradient
-from hpcq.inverse.observed import ObservedSource
+from hpcq.inverse.misfit import ShotGradient
+from hpcq.inverse.outcomes import Inversion, as_gradient, as_inversion
 from hpcq.inverse.planning import describe_bounds
-from hpcq.inverse.residuals import UNFILTERED, Band
 from hpcq.inverse.state import State
 from hpcq.inverse.sums.share import Real
 from hpcq.inverse.trials import Changes, Trials
@@ -34,15 +34,6 @@ from hpcq.survey.shot import RecordShot
 log = logging.getLogger("hpcq")
 
 QUICK = 60.0  # seconds; after a gradient that took less, a line for each iteration is progress enough
-
-
-@dataclass(frozen=True, eq=False)
-class Inversion:
-    """The final model, and the unfiltered misfit by band and iteration: NaN where a band ended early."""
-
-    vp: Real
-    inverse_q: Real
-    misfit: Real
 
 
 def invert_survey(
@@ -94,7 +85,7 @@ def invert_survey(
 class _Leader:
     def __init__(self, trials: Trials, unknowns: Unknowns) -> None:
         state = self._state = trials.state
-        self._trials, self._unknowns = trials, unknowns
+        self._trials, self._unknowns, self._model = trials, unknowns, trials.work.plan.model
         self._table, self._quick = trials.work.plan.job.inversion, False
         self._misfits = np.full((len(self._table.corners), self._table.iterations + 1), np.nan)
         self._descent = Descent(unknowns.limits(), self._evaluate, self._store, state)
@@ -114,13 +105,14 @@ class _Leader:
             raise Stopped(f"after {self._latest()}; run the same command again to resume") from None
         fields = self._unknowns.fields(self._descent.position.u)
         final = self._unknowns.start | fields
-        return Inversion(final["vp"], final["q"], self._misfits), self._trials.publish(fields, "final")
+        return as_inversion(final, self._misfits, self._model), self._trials.publish(fields, "final")
 
     def _evaluate(self, u: Real, band: int, key: str) -> Evaluation:
         changes, start = self._trials.publish(self._unknowns.fields(u), key), time.monotonic()
         total = self._trials.gradient(changes, self._table.corners[band], key, self._quick)
         self._quick = time.monotonic() - start < QUICK
-        return Evaluation(float(total.numbers[0]), float(total.numbers[1]), self._unknowns.slope(u, as_gradient(total)))
+        band_misfit, misfit = total.numbers.tolist()
+        return Evaluation(band_misfit, misfit, self._unknowns.slope(u, as_gradient(total, self._model)))
 
     def _store(self, position: Position, found: Evaluation) -> None:
         at = (position.band, position.iteration)
@@ -152,8 +144,3 @@ class _Leader:
 
 def _hertz(band: Band) -> str:
     return "unfiltered" if band == UNFILTERED else f"{band[0]:g} to {band[1]:g} Hz"
-
-
-def load_inversion(path: Path) -> Inversion:
-    with open_result(path) as file:
-        return Inversion(*(read_array(file[name], path) for name in ("vp", "inverse_q", "history/misfit")))

@@ -12,28 +12,15 @@ from hpcq.errors import HpcqError, Stopped
 from hpcq.inverse.adjoint import Adjoint
 from hpcq.inverse.adjoint_kernel import SUMS
 from hpcq.inverse.budget import Budget
-from hpcq.inverse.observed import Observed
+from hpcq.inverse.data.observed import Observed
+from hpcq.inverse.data.residuals import UNFILTERED, Band, Drive, compare
 from hpcq.inverse.replay import Replay
-from hpcq.inverse.residuals import UNFILTERED, Band, Drive, compare
 from hpcq.inverse.sums.share import Real, Share
 from hpcq.plan.plan import Plan
 from hpcq.results.input_files import Inputs
 from hpcq.results.ledger import Ledger
 from hpcq.solver.shot import Simulation
 from hpcq.survey.crew import Crew
-
-
-@dataclass(frozen=True, eq=False)
-class Gradient:
-    """The misfit J = ½ Σ (p − d)² · sample_interval, and its derivatives with respect to each cell's vp and 1/Q."""
-
-    misfit: float
-    vp: Real
-    inverse_q: Real
-
-
-def as_gradient(total: Share) -> Gradient:
-    return Gradient(float(total.numbers[0]), **total.fields)
 
 
 @dataclass(frozen=True)
@@ -92,7 +79,7 @@ class ShotGradient:
             self.ledger.write(shot, [Block("pressure", where, traces)], team)
         del traces
         if team.size > 1:
-            squares = np.concatenate(team.comm.gather(squares) or [squares])
+            squares = np.concatenate(team.gather(squares) or [squares])
         misfits = np.array([math.fsum(column) for column in squares.T]) * clock.sample_interval / 2
         return misfits, Drive.of(simulation, self.plan.survey.receivers(shot), slopes)
 

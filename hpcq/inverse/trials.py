@@ -9,8 +9,8 @@ from hpcq.disk.storage import writing
 from hpcq.errors import HpcqError
 from hpcq.formats.binary import open_npy
 from hpcq.inputs.model import Field
+from hpcq.inverse.data.residuals import Band
 from hpcq.inverse.misfit import ShotGradient
-from hpcq.inverse.residuals import Band
 from hpcq.inverse.state import State
 from hpcq.inverse.sums.in_memory import sum_in_memory
 from hpcq.inverse.sums.on_disk import DiskSum

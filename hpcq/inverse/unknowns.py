@@ -17,7 +17,7 @@ from hpcq.errors import InputError
 from hpcq.formats.stored import whole
 from hpcq.inputs.model_files import per_axis
 from hpcq.inverse.mask import open_mask
-from hpcq.inverse.misfit import Gradient
+from hpcq.inverse.outcomes import Gradient
 from hpcq.inverse.planning import describe_bounds
 from hpcq.inverse.sums.share import Real
 from hpcq.plan.plan import Plan

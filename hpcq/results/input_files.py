@@ -1,12 +1,17 @@
 """The files that a job reads, known by their contents, so that a change during or between runs is noticed."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
+
 from hpcq.errors import InputError
+from hpcq.inputs.index import Index, Tables, file_state
+from hpcq.inputs.spreads import INDEXED_BYTES
 
 if TYPE_CHECKING:
     from hpcq.plan.plan import Plan
@@ -27,7 +32,9 @@ class Inputs:
     @classmethod
     def read(cls, files: Mapping[str, Path]) -> Self:
         stamps = {key: _stamp(path) for key, path in files.items()}
-        hashes = {path: _sha256(path) for path in set(files.values())}
+        hashes = {
+            path: str(worked_out_once(path, "hash", partial(_hashed, path))["sha256"]) for path in set(files.values())
+        }
         return cls(dict(files), {key: hashes[path] for key, path in files.items()}, stamps)
 
     def check_unchanged(self) -> None:
@@ -40,6 +47,23 @@ class Inputs:
                         "put it back to resume, or start afresh with --overwrite"
                     )
                 self.stamps[key] = stamp
+
+
+def worked_out_once(path: Path, subject: str, work: Callable[[], Tables]) -> Tables:
+    """What `work` finds by reading the file. For a large one it is kept in the user's cache until the file changes.
+
+    So the tasks of an array, and a job that is requeued, read only their own shares.
+    """
+    if path.stat().st_size < INDEXED_BYTES:
+        return work()
+    try:
+        return Index(f"{subject} of {path.resolve()}", file_state(path), lambda _: work()).tables()
+    finally:
+        work = dict  # the index stays open in this process, and must not keep a whole plan alive
+
+
+def _hashed(path: Path) -> Tables:
+    return {"sha256": np.array(_sha256(path))}
 
 
 def _stamp(path: Path) -> tuple[int, ...]:

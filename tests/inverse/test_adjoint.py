@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from inverse_jobs import awkward_job, changed, data_for, misfit_of, moved
 
 import hpcq
-from hpcq.inverse.residuals import band_pass
+from hpcq.inverse.data.residuals import band_pass
 from hpcq.scheme.clock import Clock
 from hpcq.scheme.dispersion import to_record, to_traces
 

@@ -1,6 +1,9 @@
 """Observed data in each form, and the refusal of data, equations and settings that do not suit."""
 
+import os
+import pickle
 import shutil
+from dataclasses import replace
 
 import h5py
 import launch
@@ -11,6 +14,14 @@ from inverse_jobs import awkward_job, changed, moved
 
 import hpcq
 from hpcq import InputError
+from hpcq.formats.segy import TraceFile
+from hpcq.inputs import index
+from hpcq.inverse.data import checks
+from hpcq.inverse.data import observed as observed_module
+from hpcq.inverse.planning import gradient_plan
+from hpcq.job.load import load_job
+from hpcq.parallel.team import ALONE
+from hpcq.results import input_files
 
 JOB = awkward_job()
 
@@ -32,11 +43,11 @@ def write_segy(path, data, order=slice(None), scalar=-100, **words):
         for points in (data.source_position[data.trace_shot], data.receiver_position)
     )
     with segyio.create(path, spec) as file:
-        for index, trace in enumerate(traces):
-            file.trace[index] = trace
-            file.header[index] = {
-                **{field.SourceX: sources[index, 0], field.SourceDepth: sources[index, 1]},
-                **{field.GroupX: receivers[index, 0], field.ReceiverGroupElevation: -receivers[index, 1]},
+        for number, trace in enumerate(traces):
+            file.trace[number] = trace
+            file.header[number] = {
+                **{field.SourceX: sources[number, 0], field.SourceDepth: sources[number, 1]},
+                **{field.GroupX: receivers[number, 0], field.ReceiverGroupElevation: -receivers[number, 1]},
                 **{field.SourceGroupScalar: scalar, field.ElevationScalar: scalar},
                 **{getattr(field, name): value for name, value in words.items()},
             }
@@ -93,12 +104,12 @@ def test_data_of_another_survey_are_refused(result, tmp_path, message, segy):
 
 
 @pytest.mark.parametrize(
-    ("dataset", "index", "value", "message"),
+    ("dataset", "place", "value", "message"),
     [("done", 1, 0, "lacks shot 1"), ("pressure", (11, 40), np.nan, "sample 40 of shot 1, receiver 2 is NaN")],
 )
-def test_unusable_results_are_refused(result, tmp_path, dataset, index, value, message):
+def test_unusable_results_are_refused(result, tmp_path, dataset, place, value, message):
     with h5py.File(shutil.copy(result, tmp_path), "r+") as file:
-        file[dataset][index] = value
+        file[dataset][place] = value
     with pytest.raises(InputError, match=message):
         hpcq.gradient(JOB, tmp_path / result.name)
 
@@ -173,3 +184,70 @@ def test_misfit_function_refuses_models_that_its_plan_does_not_cover(result):
                 misfit(**arguments)
     with pytest.raises(InputError, match="closed"):
         misfit()
+
+
+LINE = changed(JOB, receivers={"positions": {"start": [5.0, 31.0], "step": [0.5, 0.0], "count": 600}})
+
+
+@pytest.fixture(scope="module")
+def line():
+    return hpcq.run(moved(LINE, vp=50.0), threads=1)
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """The passes over a whole file."""
+    found = []
+    for module, name in (observed_module, "check_samples"), (observed_module, "_write_order"), (input_files, "_sha256"):
+        plain = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *given, n=name, f=plain: (found.append(n), f(*given))[1])
+    return found
+
+
+def test_a_large_file_is_checked_and_hashed_once_until_it_or_the_survey_changes(line, tmp_path, passes):
+    by_receiver = np.arange(1200).reshape(2, -1).T.ravel()
+    path, output = write_segy(tmp_path / "observed.sgy", line, by_receiver), tmp_path / "out.h5"
+    first = hpcq.gradient(LINE, path, output=output)
+    assert sorted(passes) == ["_sha256", "_write_order", "check_samples"]
+    passes.clear()
+    index._opened.cache_clear()  # as in a new process
+    assert same(hpcq.gradient(LINE, path, output=output), first) and same(hpcq.gradient(LINE, path), first)
+    assert not passes and same(first, hpcq.gradient(LINE, line.pressure.astype(np.float32)))
+
+    nudged = line.receiver_position[:600] + 0.3 * (np.arange(600) == 77)[:, None] * [1, 0]
+    with pytest.raises(InputError, match="but the job has"):
+        hpcq.gradient(changed(LINE, receivers={"positions": nudged}), path)
+    before = path.stat()
+    for value, message in (1.0, "the file of observed has changed"), (np.nan, "sample 150 of shot 1, receiver 599"):
+        with path.open("r+b") as file:
+            file.seek(-4, os.SEEK_END)
+            file.write(np.array(value, ">f4").tobytes())
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+        with pytest.raises(InputError, match=message):
+            hpcq.gradient(LINE, path, output=output)
+
+
+def test_the_checks_hold_a_batch_at_a_time_and_miss_nothing_beyond_the_first(line, tmp_path, monkeypatch):
+    monkeypatch.setattr(checks, "BATCH_BYTES", 50_000)
+    plan, sizes, take = gradient_plan(load_job(LINE), ALONE), [], TraceFile.take
+    monkeypatch.setattr(TraceFile, "take", lambda self, rows: (sizes.append(len(rows)), take(self, rows))[1])
+    observed_module.open_observed(write_segy(tmp_path / "good.sgy", line), plan)
+    assert sum(sizes) == 1200 and max(sizes) < 50
+    positions = line.receiver_position + (np.arange(1200) == 1111)[:, None]
+    for data in (bad := replace(line, receiver_position=positions)), write_segy(tmp_path / "bad.sgy", bad):
+        with pytest.raises(InputError, match="receiver 511 of shot 1 is at"):
+            observed_module.open_observed(data, plan)
+
+
+def test_a_shot_that_has_lost_all_its_receivers_adds_nothing(tmp_path):
+    receivers = {"positions": [[40.0, 0.0], [55.0, 3.0]], "relative": True, "outside": "drop"}
+    job = changed(JOB, receivers=receivers)
+    data = hpcq.run(moved(job, vp=50.0), output=tmp_path / "observed.h5", threads=1)
+    assert data.trace_shot.tolist() == [0, 0]
+    alone = hpcq.gradient(changed(job, source={"positions": SOURCES[:1]}), data.pressure)
+    assert same(hpcq.gradient(job, tmp_path / "observed.h5", output=tmp_path / "out.h5"), alone)
+
+
+def test_the_outcome_knows_its_grid_and_pickles(result):
+    found = pickle.loads(pickle.dumps(hpcq.gradient(JOB, result)))
+    assert [axis[-1] for axis in found.axes] == [330, 260] and list(vars(found)) == ["misfit", "vp", "inverse_q"]

@@ -63,7 +63,7 @@ class Drive:
         """Collective. `positions` are those of all the shot's receivers, and `slopes` those of this rank's."""
         team, own, clock, dtype = forward.team, forward.receivers, forward.plan.clock, forward.plan.dtype
         largest = max(slopes.max(initial=0), -slopes.min(initial=0))
-        scale = 2.0 ** math.frexp(largest if team.size == 1 else team.comm.allreduce(largest, max))[1]
+        scale = 2.0 ** math.frexp(team.max(float(largest)))[1]
         cells = forward.interpolator.nearest(positions)
         wanted = _reaching(forward, team.rank, cells)
         signals, missing, sends = np.zeros((1 + clock.records, len(wanted)), dtype), len(wanted), []

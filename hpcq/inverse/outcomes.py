@@ -1,0 +1,88 @@
+"""What `hpcq.gradient` and `hpcq.invert` return."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+
+from hpcq.inputs.model import Model
+from hpcq.inverse.sums.share import Real, Share
+from hpcq.results.result import MAP_BYTES, open_result
+
+
+class _OnGrid:
+    """The coordinates are kept apart from the fields, so that `vars` and `astuple` give the results alone."""
+
+    __slots__ = ("_axes",)
+
+    @property
+    def axes(self) -> tuple[Real, ...]:
+        """The coordinates of the cells along x, (y) and z, in metres."""
+        return getattr(self, "_axes", ())
+
+    def _on(self, axes: tuple[Real, ...]) -> Self:
+        object.__setattr__(self, "_axes", axes)
+        return self
+
+    def __getstate__(self) -> tuple[dict[str, Any], tuple[Real, ...]]:
+        return vars(self), self.axes
+
+    def __setstate__(self, state: Any) -> None:
+        fields, axes = state if isinstance(state, tuple) else (state, ())
+        vars(self._on(axes)).update(fields)
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient(_OnGrid):
+    """The misfit J = ½ Σ (p − d)² · sample_interval, and its derivatives with respect to each cell's vp and 1/Q."""
+
+    misfit: float
+    vp: Real
+    inverse_q: Real
+
+
+@dataclass(frozen=True, eq=False)
+class Inversion(_OnGrid):
+    """The final model, and the unfiltered misfit by band and iteration: NaN where a band ended early."""
+
+    vp: Real
+    inverse_q: Real
+    misfit: Real
+
+
+def as_gradient(total: Share, model: Model) -> Gradient:
+    return Gradient(float(total.numbers[0]), **total.fields)._on(_axes(model))
+
+
+def as_inversion(fields: dict[str, Real], misfits: Real, model: Model) -> Inversion:
+    return Inversion(fields["vp"], fields["q"], misfits)._on(_axes(model))
+
+
+def load_gradient(path: Path, model: Model) -> Gradient:
+    with open_result(path) as file:
+        arrays = (_read(file[f"gradient/{name}"], path) for name in ("vp", "inverse_q"))
+        return Gradient(float(file["misfit"][()]), *arrays)._on(_axes(model))
+
+
+def load_inversion(path: Path, model: Model) -> Inversion:
+    with open_result(path) as file:
+        arrays = (_read(file[name], path) for name in ("vp", "inverse_q", "history/misfit"))
+        return Inversion(*arrays)._on(_axes(model))
+
+
+def _axes(model: Model) -> tuple[Real, ...]:
+    axes = zip(model.shape, model.origin, model.spacing, strict=True)
+    return tuple(start + step * np.arange(size, dtype=float) for size, start, step in axes)
+
+
+def _read(dataset: h5py.Dataset, path: Path) -> np.ndarray:
+    """A large one is mapped, so that a rank holds only what it looks at. Changing it leaves the file alone."""
+    if dataset.nbytes <= MAP_BYTES:
+        return dataset[()]
+    place = (dataset.id.get_offset(), dataset.shape)
+    try:
+        return np.memmap(path, dataset.dtype, "c", *place)
+    except OSError:  # the system will not promise the memory for a changed copy
+        return np.memmap(path, dataset.dtype, "r", *place)
