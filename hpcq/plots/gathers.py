@@ -12,7 +12,7 @@ from matplotlib.gridspec import SubplotSpec
 from hpcq.formats.stored import even_step
 from hpcq.plots.model import draw_field, draw_geometry, model_planes, read_field, varying_fields
 from hpcq.plots.records import Gather, read_gather
-from hpcq.plots.scaling import DEFAULT_GAIN, Scaling, scaling_of
+from hpcq.plots.scaling import Scaling, gain_in_time, scaling_of
 from hpcq.plots.style import INK, chart, colour_bar, headline, prefixed
 from hpcq.plots.subject import Subject
 from hpcq.plots.transmission import draw_fading
@@ -98,7 +98,7 @@ def draw_wiggles(figure: Figure, subjects: Sequence[Subject], view: View) -> Non
     """Positive lobes are filled. At the clip level a trace swings to its neighbour; it is cut off a little beyond."""
     gather = read_gather(subjects[0], view)
     scaling = scaling_of(gather, view)
-    gather = gather.gained(DEFAULT_GAIN if view.gain is None and gather.few and not scaling.direct else scaling.gain)
+    gather = gather.gained(gain_in_time(gather) if view.gain is None and not scaling.direct else scaling.gain)
     every = 1 if view.receivers is not None else math.ceil(len(gather.values) / MOST_WIGGLES)
     (across, label), values = gather.axis(), gather.values[::every]
     across = across[::every]

@@ -42,10 +42,15 @@ class Scaling:
         return ListedColormap(colormaps[WAVES](0.5 + np.sign(ramp) * np.abs(ramp) ** CONTRAST / 2))
 
 
+def gain_in_time(gather: Gather) -> float:
+    """A displacement gets none, because a gain would make a permanent one seem to grow for ever."""
+    return 0.0 if gather.quantity.startswith("Displacement") else DEFAULT_GAIN
+
+
 def scaling_of(gather: Gather, view: View) -> Scaling:
     """Of a gather without gain. A few traces are drawn as curves, with their true amplitudes."""
     direct = shows_direct_wave(gather)
     spreads = direct and gather.spreading and gather.distances.any()
-    gain = 0.0 if gather.few else SPREADING if spreads else 0.0 if direct else DEFAULT_GAIN
+    gain = 0.0 if gather.few else SPREADING if spreads else 0.0 if direct else gain_in_time(gather)
     clip = 100.0 if gather.few else None if direct else DEFAULT_CLIP
     return Scaling(gain if view.gain is None else view.gain, view.clip or clip, direct)

@@ -17,6 +17,8 @@ def test_displacement_and_acceleration(tmp_path, component, units):
     axes = hpcq.plot(result, component=component, shot=1, receivers=5).axes[0]
     assert axes.get_ylabel() == f"{component.capitalize().replace('_', ' along ')} ({units})"
     np.testing.assert_array_equal(axes.lines[0].get_ydata(), result.gather(1, component)[5])
+    label = hpcq.plot(result, component=component).axes[0].images[0].colorbar.ax.get_ylabel()
+    assert ("× t" in label) != component.startswith("displacement")
 
 
 def test_every_simultaneous_source_is_marked():
