@@ -20,8 +20,15 @@ _ENTRIES = {
     ("moment", 2): ("mxx", "mzz", "mxz"),
     ("moment", 3): ("mxx", "myy", "mzz", "myz", "mxz", "mxy"),
 }
-_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6}
-_UNITS = {"delay": _SECONDS, "sigma": _SECONDS, "frequency": {"": 1.0, "hz": 1.0, "khz": 1e3}}
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+_UNITS = {
+    "delay": _SECONDS,
+    "sigma": _SECONDS,
+    "frequency": {"hz": 1.0, "khz": 1e3},
+    "direction": {"n": 1.0, "nm": 1.0},  # in 2D, N/m
+    "moment": {"nm": 1.0, "dyncm": 1e-7, "dynecm": 1e-7},
+}
+_SI = {"delay": "s", "sigma": "s", "frequency": "Hz", "direction": "N", "moment": "N m"}
 
 
 def numbers(table: SourceTable, key: str, count: int | None) -> np.ndarray:
@@ -97,8 +104,14 @@ def _from_text(path: Path, key: str, names: Sequence[str]) -> np.ndarray:
         raise InputError(
             f"{path} has {found}; head the column(s) {', '.join(names)}, or give them alone, in that order"
         )
-    unit = table.units[columns[0]] if table.names and key in _UNITS else ""
-    scales = _UNITS.get(key, {"": 1.0})
-    if unit not in scales:
-        raise InputError(f'{path}: the header gives {key} in "{unit}"; use {", ".join(filter(None, scales))}')
-    return table.numbers(columns) * scales[unit]
+    return table.numbers(columns) * [_scale(path, key, table.units[n] if table.names else "") for n in columns]
+
+
+def _scale(path: Path, key: str, unit: str) -> float:
+    """To SI, from the unit that a header gives. An amplitude has none of its own."""
+    letters = "".join(filter(str.isalpha, unit))
+    if key == "amplitude" or not unit:
+        return 1.0
+    if letters not in _UNITS[key] or any(map(str.isdigit, unit)):
+        raise InputError(f'{path}: the header gives {key} in "{unit}"; convert it to {_SI[key]}')
+    return _UNITS[key][letters]

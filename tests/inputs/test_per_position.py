@@ -4,12 +4,13 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from input_files import refusal, tables, wavelet_of, write_traces
 from reference import ricker
 from scipy.special import ndtr
 
+from hpcq.errors import InputError
 from hpcq.inputs.firing import load_sources
 from hpcq.inputs.model import open_model
 from hpcq.inputs.survey import load_survey
@@ -195,9 +196,45 @@ def test_mistakes(source, words):
         ("0.1\n0.2\n", "given for 2 position(s)"),
         ("0.1\nnan\n0.1\n", "position 1 is NaN"),
         ("0.1\n0.1\n-0.1\n", "position 2 has -0.1"),
-        ("delay (m)\n1\n2\n3\n", "use s, ms, us"),
+        ("delay (m)\n1\n2\n3\n", "convert it to s"),
     ],
 )
 def test_bad_files_of_values(tmp_path, content, words):
     (tmp_path / "d.csv").write_text(content)
     assert words in refusal(firing_of, delay=tmp_path / "d.csv")
+
+
+def test_the_units_of_a_moment_are_converted_or_refused(tmp_path):
+    def strengths(unit):
+        (tmp_path / "m.csv").write_text(f"Mxx ({unit}),Mzz ({unit}),Mxz ({unit})\n" + "1e7,0,2e7\n" * 3)
+        return firing_of(type="moment", moment=tmp_path / "m.csv").strengths[0]
+
+    assert strengths("N m") == pytest.approx([1e7, 0, 2e7]) and strengths("dyne-cm") == pytest.approx([1, 0, 2])
+    assert "convert it to N m" in refusal(strengths, "1e18 N m") and "convert it to N m" in refusal(strengths, "kN m")
+
+
+ANY = st.recursive(
+    st.sampled_from([0, 2, 0.1, -0.05, 1e-3, True, "step", "ricker", "a.npy", {}]),
+    lambda inner: st.lists(inner, max_size=3) | st.lists(inner, min_size=3, max_size=3),
+    max_leaves=9,
+)
+
+
+@settings(max_examples=200)
+@given(st.sampled_from(["amplitude", "delay", "frequency", "wavelet", "sigma", "direction", "moment"]), ANY)
+def test_any_value_is_fired_or_refused(key, value):
+    needs = {"sigma": {"wavelet": "step"}, "direction": {"type": "force"}, "moment": {"type": "moment"}}.get(key, {})
+    try:
+        firing = firing_of(**needs, **{key: value})
+    except InputError as error:
+        assert "source" in str(error) or "wavelet" in str(error)
+    else:
+        assert firing.strengths.shape[0] == len(firing.signal) == 3
+        assert all(np.isfinite(wavelet.spectrum(OMEGA.real + 0.1)).all() for wavelet in firing.wavelets)
+
+
+def test_overrides_reach_one_position_and_whole_numbers_are_numbers():
+    job = load_job(
+        tables(source={"positions": POINTS, "amplitude": [1, 2, 3]}), ["source.amplitude.1=5", "source.delay=1"]
+    )
+    assert (job.source.amplitude, repr(job.source.delay)) == ((1, 5, 3), "1.0")

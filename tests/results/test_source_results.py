@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import segyio
 from input_files import refusal
 from reference import misfit, ricker
 from scipy.special import ndtr
@@ -64,6 +65,13 @@ def test_files_of_values_count_by_their_contents(folder, tmp_path):
     job = job_in(tmp_path)
     np.save(tmp_path / "delays.npy", [0.0, 0.08])
     assert "the file of source.delay has changed" in refusal(hpcq.run, job, output=folder / "run.h5")
+
+
+def test_displacement_exports_in_metres(folder):
+    hpcq.export(folder / "run.h5", folder / "u.sgy", component="displacement_z")
+    with segyio.open(folder / "u.sgy", ignore_geometry=True) as file:
+        assert file.trace.raw[:].tolist() == hpcq.load(folder / "run.h5").displacement_z.tolist()
+        assert file.header[0][segyio.TraceField.TraceValueMeasurementUnit] == 5
 
 
 def test_the_picture_shows_each_sources_wavelet(folder):
