@@ -11,6 +11,7 @@ from hpcq.inputs.survey import Survey
 from hpcq.job.schema import Job
 from hpcq.plan.budget import Band
 from hpcq.plan.columns import Columns, Real
+from hpcq.plan.echoes import Echo, echoes
 from hpcq.plan.routes import STRONG_REFLECTOR, Route, Shot
 from hpcq.scheme.stencils import Stencil
 
@@ -67,6 +68,7 @@ class Waves:
     band: Band
     routes: tuple[Route, ...]
     interfaces: tuple[Interfaces, ...]
+    echoes: tuple[tuple[Echo, ...], ...]  # by shot
     cells: tuple[float, ...] | None  # the spacing of the model's arrays, if it has any
     nearest: float  # metres from a source to a receiver that is not on it
 
@@ -86,7 +88,8 @@ class Waves:
         interfaces = tuple(found for shot in shots for found in _interfaces(shot))
         distances = np.concatenate([np.linalg.norm(shot.receivers - shot.source, axis=1) for shot in shots])
         nearest = float(distances[distances > 1e-3 * min(model.spacing)].min(initial=np.inf))
-        return cls(band, tuple(routes), interfaces, model.spacing if arrays else None, nearest)
+        sides = tuple(tuple(echoes(shot)) for shot in shots)
+        return cls(band, tuple(routes), interfaces, sides, model.spacing if arrays else None, nearest)
 
     @property
     def longest(self) -> float:
@@ -108,6 +111,11 @@ class Waves:
             return 0.0
         errors = (found.steps * self._by_law(STEP_LAW, self.cells[-1] / found.speeds) for found in self.interfaces)
         return max((float(np.linalg.norm(each)) for each in errors), default=0.0)
+
+    def error_of_sides(self, width: int, spacing: tuple[float, ...], tuned_for: float) -> float:
+        """What absorbing layers of that many cells add. Without any, the sides are meant to reflect."""
+        sizes = ([echo.size(width, spacing, tuned_for) for echo in shot] for shot in self.echoes)
+        return max(float(np.linalg.norm(shot)) for shot in sizes) if width else 0.0
 
     def _at(self, found: Interfaces, spacing: tuple[float, ...]) -> Expected:
         law, step = LAWS[found.contact][found.dipping], max(spacing) if found.dipping else spacing[-1]

@@ -1,15 +1,17 @@
 """The expected error of a run, and the warning, with its cure, when that is well above the tolerance."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from itertools import count
 from threading import get_ident
 
 import numpy as np
 
 from hpcq.job.schema import Job
-from hpcq.plan.accuracy import NEAR_CELLS
+from hpcq.plan.accuracy import NEAR_CELLS, Expected
 from hpcq.plan.spacing import Grids
 from hpcq.scheme.clock import round_down
 from hpcq.scheme.stencils import Stencil
@@ -17,43 +19,33 @@ from hpcq.scheme.stencils import Stencil
 log = logging.getLogger("hpcq")
 
 LENIENCY = 2.0  # the estimate is rough, so on the user's own grid it must exceed the tolerance by this factor
+SIDES_SHARE = 0.3  # of the tolerance, that the width in a cure aims for
+LEAST_ERROR = 2e-4  # from sources and receivers between cells, and from rounding
 
 
-def judge(grids: Grids, spacing: tuple[float, ...], stencil: Stencil, of_time_step: float) -> float:
-    """The expected error. The warning is about its largest part."""
+def judge(grids: Grids, spacing: tuple[float, ...], stencil: Stencil, of_time_step: float, tuned_for: float) -> float:
+    """The expected error, with a warning for each large part of it. The absorbing layers are tuned for that speed."""
     job = grids.stencils.job
-    chosen = job.model.resample == "auto"
+    tolerance, chosen = job.numerics.tolerance, job.model.resample == "auto"
+    if chosen:
+        _warn_if_near(grids.waves.nearest, max(spacing))
     of_grid = grids.waves.error(spacing, stencil)
     # Whoever asks for a finer grid than an array's asks for the interpolated earth.
     of_array = grids.waves.error_of_steps(spacing) if chosen or spacing == grids.model.spacing else 0.0
-    total = float(np.linalg.norm([of_grid.error, of_array, of_time_step]))
-    if chosen and (near := NEAR_CELLS * max(spacing)) > 1.001 * grids.waves.nearest:
-        log.warning(
-            f'with model.resample = "auto", receivers within {near:.3g} m of a source may be several per cent off, and '
-            f"the nearest is at {grids.waves.nearest:.3g} m; if those matter, use resample = "
-            f"{round_down(grids.waves.nearest / NEAR_CELLS):g}"
-        )
-    if total <= job.numerics.tolerance * (1 if chosen else LENIENCY):
-        return total
-    size = f"{percent(total)} off" if total < 0.7 else "wholly wrong"
-    against = f"and numerics.tolerance is {percent(job.numerics.tolerance)}"
-    if of_time_step > max(of_grid.error, of_array):
-        log.warning(f"the time step is expected to leave waves {size}, {against}; {_time_cure(job)}")
-    elif of_array > of_grid.error:
-        log.warning(
-            f"waves that meet the sharp steps in the model's arrays are expected to be {size}, {against}: cells of "
-            f"{grids.model.spacing[-1]:g} m are too coarse to describe them at this frequency. Give the interfaces as "
-            'layers, or give finer arrays with model.resample = "auto"'
-        )
-    else:
-        wavelengths, top = of_grid.seconds * grids.wavelet.peak_frequency, grids.wavelet.band(0.1)[1]
-        log.warning(
-            f"{of_grid.waves} are expected to be {size}"
-            + f" after {wavelengths:.0f} wavelengths" * bool(wavelengths >= 1.5)
-            + f", {against}: there are only {of_grid.speed / (top * max(spacing)):.1f} points per wavelength "
-            f"({of_grid.speed:.4g} m/s at {top:.3g} Hz, in cells of {max(spacing):.4g} m) at space order "
-            f"{stencil.order}. {_grid_cure(grids, spacing)}"
-        )
+    of_sides = partial(grids.waves.error_of_sides, spacing=spacing, tuned_for=tuned_for)
+    parts: list[tuple[float, str, Callable[[], str]]] = [
+        (of_grid.error, _travellers(grids, of_grid), lambda: _grid_cure(grids, spacing, stencil, of_grid.speed)),
+        (of_time_step, "waves", lambda: _time_cure(job)),
+        (of_sides(job.boundary.width), "the farthest traces", lambda: _sides_cure(job, of_sides)),
+        (of_array, "waves that meet interfaces", lambda: _array_cure(grids)),
+        (LEAST_ERROR, "traces", lambda: "Points between cells leave about that much on any grid; raise the tolerance"),
+    ]
+    errors, limit = [error for error, _, _ in parts], tolerance * (1 if chosen else LENIENCY)
+    total = float(np.linalg.norm(errors))
+    for error, victims, cure in parts:
+        if error > limit or (total > limit and error == max(errors)):
+            size = f"{percent(error if error > limit else total)} off" if error < 0.7 else "wholly wrong"
+            log.warning(f"{victims} are expected to be {size} (numerics.tolerance is {percent(tolerance)}). {cure()}")
     return total
 
 
@@ -76,34 +68,63 @@ def percent(share: float) -> str:
     return f"{float(f'{100 * share:.2g}'):g} %"
 
 
+def _warn_if_near(nearest: float, spacing: float) -> None:
+    if NEAR_CELLS * spacing > 1.001 * nearest:
+        log.warning(
+            f'with model.resample = "auto", receivers within {NEAR_CELLS * spacing:.3g} m of a source may be several '
+            f"per cent off, and the nearest is at {nearest:.3g} m; if those matter, use resample = "
+            f"{round_down(nearest / NEAR_CELLS):g}"
+        )
+
+
+def _travellers(grids: Grids, found: Expected) -> str:
+    wavelengths = round(found.seconds * grids.wavelet.peak_frequency)
+    return found.waves + f" that travel {wavelengths} wavelengths" * (wavelengths > 1)
+
+
 def _time_cure(job: Job) -> str:
     if job.time.step == "auto":
-        return "give a shorter time.step, or a wavelet with less energy above its band"
-    return 'use time.step = "auto"' + ", or numerics.dispersion_correction = true" * (
-        not job.numerics.dispersion_correction
+        return "The time step drops the wavelet's highest frequencies; give a shorter time.step, or filter the wavelet"
+    correct = ", or numerics.dispersion_correction = true" * (not job.numerics.dispersion_correction)
+    return f'The time step is too long; use time.step = "auto"{correct}'
+
+
+def _sides_cure(job: Job, of_sides: Callable[[int], float]) -> str:
+    width = next(n for n in count(job.boundary.width) if of_sides(n) < SIDES_SHARE * job.numerics.tolerance)
+    return (
+        f"The absorbing layers return waves that run along them; use boundary.width = {width}, or extend the model "
+        "away from the sources and receivers"
     )
 
 
-def _grid_cure(grids: Grids, spacing: tuple[float, ...]) -> str:
+def _array_cure(grids: Grids) -> str:
+    return (
+        f"The model's arrays have sharp steps, which cells of {grids.model.spacing[-1]:g} m describe too coarsely at "
+        'this frequency; give the interfaces as layers, or give finer arrays with model.resample = "auto"'
+    )
+
+
+def _grid_cure(grids: Grids, spacing: tuple[float, ...], stencil: Stencil, speed: float) -> str:
     """Each cure is tried on the estimate before it is offered."""
-    job = grids.stencils.job
+    job, top = grids.stencils.job, grids.wavelet.band(0.1)[1]
+    cause = (
+        f"There are only {speed / (top * max(spacing)):.1f} points per wavelength ({speed:.4g} m/s at {top:.3g} Hz, in "
+        f"cells of {max(spacing):.4g} m) at space order {stencil.order}"
+    )
     table = job.numerics.model_copy(update={"space_order": "auto", "stencil_weights": None})
     freed = replace(grids, stencils=replace(grids.stencils, job=job.model_copy(update={"numerics": table})))
     leave = "leave out numerics.space_order" + " and stencil_weights" * bool(job.numerics.stencil_weights)
-    named, cures = job.numerics.space_order != "auto", []
-    if named and freed.keeps(spacing):
-        cures.append(leave)
+    named = job.numerics.space_order != "auto"
+    cures = [leave] if named and freed.keeps(spacing) else []
     for options, first in [(grids, "")] + [(freed, f"{leave} and ")] * (named and not cures):
         if options.keeps(finer := options.coarsest()):
             how = ', as model.resample = "auto" would' * (job.model.resample != "auto")
             cures.append(f"{first}use a spacing of at most {round_down(max(finer)):g} m{how}")
             break
-    if not cures:
-        finest = freed.coarsest()
-        return (
-            f"No spacing down to {max(finest):.3g} m keeps the tolerance, and that one leaves "
-            f"{percent(freed.error(finest).error)}; raise numerics.tolerance, or try a finer model.resample with "
-            "`hpcq check --measure`"
-        )
-    cure = ", or ".join(cures) + '. Also set time.step = "auto"' * (job.time.step != "auto")
-    return cure[0].upper() + cure[1:]
+    if cures:
+        return f"{cause}; " + ", or ".join(cures) + '. Also set time.step = "auto"' * (job.time.step != "auto")
+    finest = freed.coarsest()
+    return (
+        f"{cause}, and even a spacing of {max(finest):.3g} m leaves {percent(freed.error(finest).error)}; raise the "
+        "tolerance, or try a finer model.resample with `hpcq check --measure`"
+    )

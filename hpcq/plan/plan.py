@@ -166,7 +166,9 @@ def plan_for_model(
         relaxation = team.broadcast(numerics.choose_time_step(*waves, stencils.crossing, limit))
         heard = _by_one_rank(team, lambda: Waves.of(job, model, survey, stencils.band, speeds.slowest))
         of_time_step = numerics.time_step_error(*waves, heard.longest, relaxation)
-        expected = judge(Grids(model.original or model, stencils, heard, wavelet), model.spacing, stencil, of_time_step)
+        grids = Grids(model.original or model, stencils, heard, wavelet)
+        absorber = Absorber.of(speeds.fastest, wavelet.peak_frequency, speeds.sponge)
+        expected = judge(grids, model.spacing, stencil, of_time_step, absorber.speed)
     clock = Clock.of(job, wavelet, relaxation.time_step)
     return Plan(job, model, ranges, speeds, survey, sources, equation, q_error, limit, relaxation, clock, expected)
 

@@ -92,7 +92,7 @@ def finer_plan(plan: Plan, world: Team) -> Plan:
     cells = zip(model.shape, model.spacing, strict=True)
     spacing = tuple(step * (count - 1) / ceil(ratio * (count - 1)) if count > 1 else step for count, step in cells)
     numerics = NumericsTable(
-        tolerance=max(min(job.numerics.tolerance, plan.expected_error) / STRICTER, 1e-5),
+        tolerance=max(min(job.numerics.tolerance, plan.expected_error) / STRICTER, 1e-6),
         **{key: getattr(job.numerics, key) for key in ("stencil", "precision", "aperture", "ranks")},
     )
     tables = {

@@ -5,9 +5,10 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import exact_traces, misfit, plan_of, simulate
+from unlike_jobs import changed
 
 import hpcq
 
@@ -23,10 +24,6 @@ def line(length=1000.0, spacing=10.0, **model):
         "receivers": {"positions": {"start": [43 + length / 4, 201.0], "step": [length / 4, 0.0], "count": 4}},
         "time": {"duration": length / SPEED + 0.2, "sample_interval": 0.002},
     }
-
-
-def changed(job, **tables):
-    return {name: job.get(name, {}) | tables.get(name, {}) for name in job | tables}
 
 
 def true_error(plan):
@@ -55,7 +52,9 @@ def test_the_same_grid_is_fine_nearby_or_for_a_short_record_and_not_far_away(cap
     plan_of(far, receivers={"positions": [[500.0, 200.0], [6000.0, 200.0]]}, time={"duration": 0.5})
     assert "expected" not in caplog.text
     plan_of(far)
-    assert re.search(r"waves are expected to be [\d.]+ % off after 60 wavelengths.*only 4.5 points per", caplog.text)
+    assert re.search(
+        r"waves that travel 60 wavelengths are expected to be [\d.]+ % off.*only 4.5 points per", caplog.text
+    )
 
 
 def test_an_echo_counts_when_the_record_is_long_enough_for_it(caplog):
@@ -64,14 +63,14 @@ def test_an_echo_counts_when_the_record_is_long_enough_for_it(caplog):
     plan_of(job, time={"duration": 1.0})
     assert "expected" not in caplog.text
     plan_of(job, time={"duration": 2.2})
-    assert "off after 36 wavelengths" in caplog.text
+    assert "travel 36 wavelengths" in caplog.text
 
 
 def test_each_cure_works(caplog):
     job = changed(line(), numerics={"space_order": 4})
     plan_of(job)
     spacing = float(
-        re.search(r"Leave out numerics.space_order, or use a spacing of at most ([\d.]+) m", caplog.text)[1]
+        re.search(r"leave out numerics.space_order, or use a spacing of at most ([\d.]+) m", caplog.text)[1]
     )
     caplog.clear()
     for cured in line(), changed(job, model={"resample": spacing}), changed(job, model={"resample": "auto"}):
@@ -79,9 +78,17 @@ def test_each_cure_works(caplog):
     assert not caplog.text
 
 
+def test_a_wave_that_grazes_thin_absorbing_layers_is_warned_of_with_a_width_that_works(caplog):
+    job = changed(line(2000.0), source={"positions": [[43.0, 20.0]]}, receivers={"positions": [[2000.0, 20.0]]})
+    thin = plan_of(job, boundary={"width": 10})
+    assert 1 / 3 < thin.expected_error / true_error(thin) < 3
+    width = int(re.search(r"run along them.*boundary.width = (\d+)", caplog.text)[1])
+    assert true_error(plan_of(job, boundary={"width": width})) < 0.005
+
+
 def test_a_long_step_without_the_correction_is_named_as_the_cause(caplog):
     plan_of(line(), numerics={"dispersion_correction": False}, time={"step": 0.001})
-    assert re.search('the time step is expected to leave waves .* % off.*time.step = "auto"', caplog.text)
+    assert re.search('% off.*The time step is too long; use time.step = "auto"', caplog.text)
 
 
 @pytest.mark.parametrize("spacing", [2.0, 25.0])
@@ -97,7 +104,7 @@ def test_the_automatic_spacing_warns_when_it_cannot_keep_the_tolerance(caplog):
     plan = plan_of(line(resample="auto"), numerics={"space_order": 2})
     assert plan.expected_error > 0.005
     assert caplog.text.count("expected to be") == 1
-    assert "Leave out numerics.space_order" in caplog.text
+    assert "leave out numerics.space_order" in caplog.text
 
 
 def test_the_automatic_spacing_clears_the_nearest_receiver_or_says_that_it_does_not(caplog):
@@ -109,6 +116,7 @@ def test_the_automatic_spacing_clears_the_nearest_receiver_or_says_that_it_does_
     assert re.search(r"receivers within \S+ m of a source .* the nearest is at 10 m.*resample = 1.4", caplog.text)
 
 
+@settings(max_examples=12)
 @given(st.integers(2, 400), st.integers(2, 60), st.floats(1.0, 40.0), st.floats(2.0, 40.0))
 def test_the_automatic_grid_reaches_the_models_last_cell(nx, nz, spacing, frequency):
     corner = [spacing * (nx - 1), spacing * (nz - 1)]

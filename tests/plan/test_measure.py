@@ -3,9 +3,9 @@
 import json
 
 import launch
-import numpy as np
 import pytest
 import tomli_w
+from unlike_jobs import changed, true_errors
 
 import hpcq
 
@@ -16,15 +16,6 @@ JOB = {
     "time": {"duration": 0.5, "sample_interval": 0.002},
     "numerics": {"space_order": 4},
 }
-
-
-def changed(job, **tables):
-    return {name: job.get(name, {}) | tables.get(name, {}) for name in job | tables}
-
-
-def true_error(job, names=("pressure",)):
-    found, exact = (np.array([getattr(each, n)[()] for n in names]) for each in (hpcq.run(job), hpcq.analytic(job)))
-    return np.linalg.norm(found - exact) / np.linalg.norm(exact)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +29,7 @@ def true_error(job, names=("pressure",)):
 )
 def test_it_finds_the_error_of_each_choice(tables):
     job = changed(JOB, **tables)
-    assert 0.7 < hpcq.check(job, measure=True)["measured_error"] / true_error(job) < 1.4
+    assert 0.7 < hpcq.check(job, measure=True)["measured_error"] / true_errors(job)[0] < 1.4
 
 
 def test_receivers_on_the_source_are_left_out():

@@ -20,10 +20,11 @@ def far_apart(points, wavelengths=50, **numerics):
     """A source and a receiver on cells of one row, with that many points per wavelength."""
     spacing = SPEED / TOP / points
     cells = round(wavelengths * SPEED / FREQUENCY / spacing)
+    side = max(15, cells // 9)  # far enough that the absorbing layers return nothing
     return {
-        "model": {"shape": [cells + 11, 61], "spacing": spacing, "vp": SPEED},
-        "source": {"positions": [[5 * spacing, 30 * spacing]], "frequency": FREQUENCY},
-        "receivers": {"positions": [[(5 + cells) * spacing, 30 * spacing]]},
+        "model": {"shape": [cells + 11, 2 * side + 1], "spacing": spacing, "vp": SPEED},
+        "source": {"positions": [[5 * spacing, side * spacing]], "frequency": FREQUENCY},
+        "receivers": {"positions": [[(5 + cells) * spacing, side * spacing]]},
         "time": {"duration": (wavelengths + 4) / FREQUENCY, "sample_interval": 0.004},
         "numerics": numerics,
     }

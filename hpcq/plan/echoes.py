@@ -1,0 +1,45 @@
+"""What comes back from the absorbing layers of a wave that runs along them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcq.plan.routes import Shot
+from hpcq.scheme.boundary import DECADES_PER_CELL
+
+STEPPED = 1.65  # in discrete time a layer damps more than its profile says: by 1.3 at short steps, and up to 2.3
+
+
+@dataclass(frozen=True)
+class Echo:
+    """Of a direct wave, from one side of the model."""
+
+    axis: int  # across that side
+    across: float  # metres from the source to the side and on to the receiver
+    along: float
+    speed: float
+
+    def size(self, width: int, spacing: tuple[float, ...], tuned_for: float) -> float:
+        """As a share of the direct wave. Layers are tuned for a speed, and damp in proportion to the angle's cosine."""
+        across = self.across + 2 * width * spacing[self.axis]
+        decades = STEPPED * DECADES_PER_CELL * width * tuned_for / self.speed * across / np.hypot(across, self.along)
+        return float(10.0**-decades)
+
+
+def echoes(shot: Shot) -> Iterator[Echo]:
+    """At the farthest receiver that P waves reach."""
+    model, aperture = shot.columns.model, shot.job.numerics.aperture
+    speed = float(shot.columns.at(shot.source).speed["P"][shot.columns.cell(shot.source)[-1]])
+    distances = np.linalg.norm(shot.receivers - shot.source, axis=1)
+    reached = distances * (distances < speed * shot.job.time.duration)
+    if not reached.any():
+        return
+    pair, spread = np.array([shot.source, shot.receivers[reached.argmax()]]), np.vstack([shot.source, shot.receivers])
+    for axis, (first, count, step) in enumerate(zip(model.origin, model.shape, model.spacing, strict=True)):
+        sides, vertical = [first, first + (count - 1) * step], axis == len(model.shape) - 1
+        if aperture is not None and not vertical:
+            sides = np.clip([spread[:, axis].min() - aperture, spread[:, axis].max() + aperture], *sides).tolist()
+        along = float(np.linalg.norm(np.delete(pair[1] - pair[0], axis)))
+        for side in sides[vertical and shot.free :]:
+            yield Echo(axis, float(np.abs(pair[:, axis] - side).sum()), along, speed)
