@@ -36,7 +36,7 @@ def stability_limit(equation: Equation, model: Model, unrelaxed: float, team: Te
         slabs = slabs[:1]
     with team.together():
         highest = max((equation.highest_frequency(slab, unrelaxed) for slab in slabs), default=0.0)
-    return 2 / max(team.allgather(highest))
+    return 2 / team.max(highest)
 
 
 def choose_time_step(
