@@ -39,7 +39,7 @@ def echoes(shot: Shot) -> Iterator[Echo]:
     for axis, (first, count, step) in enumerate(zip(model.origin, model.shape, model.spacing, strict=True)):
         sides, vertical = [first, first + (count - 1) * step], axis == len(model.shape) - 1
         if aperture is not None and not vertical:
-            sides = np.clip([spread[:, axis].min() - aperture, spread[:, axis].max() + aperture], *sides).tolist()
+            sides = [max(sides[0], spread[:, axis].min() - aperture), min(sides[1], spread[:, axis].max() + aperture)]
         along = float(np.linalg.norm(np.delete(pair[1] - pair[0], axis)))
         for side in sides[vertical and shot.free :]:
             yield Echo(axis, float(np.abs(pair[:, axis] - side).sum()), along, speed)
