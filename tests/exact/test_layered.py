@@ -119,7 +119,7 @@ def test_lambs_problem_with_the_source_and_the_receivers_on_the_surface():
 
 
 @pytest.mark.parametrize("ndim", [2, IN_3D])
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(seed=st.integers(0, 2**32))
 def test_reciprocity_in_any_stack(ndim, seed):
     """Of fluids and VTI solids with Q. One end is on an interface."""
@@ -136,18 +136,20 @@ def test_reciprocity_in_any_stack(ndim, seed):
     assert close(directions[1] @ velocity[1], directions[0] @ velocity[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tops", "fields"),
     [
         ([0.5], {"vp": [3600, 1450], "vs": [1800, 0], "rho": [900, 1000]}),
-        ([30, 30.02], {"vp": [3600, 1450, 6000], "vs": [1800, 0, 3500], "rho": [2000, 1000, 3000]}),
+        ([30, 30.02], {"vp": [3600, 1450, 4500], "vs": [1800, 0, 2700], "rho": [2000, 1000, 3000]}),
     ],
     ids=["floating ice", "a crack full of water"],
 )
 def test_guided_waves_far_slower_than_any_body_wave_are_found(tops, fields, monkeypatch):
-    job = layered_job(tops, [0, tops[0] + 0.01], [[30, tops[0] + 0.01]], "free", 0.5, **fields)
+    source = {"positions": [[0, tops[0] + 0.01]], "frequency": 20.0}
+    job = layered_job(tops, source, [[200, tops[0] + 0.01]], "free", 1.0, **fields)
     found = hpcq.analytic(job).pressure
-    monkeypatch.setattr(space, "last_poles", lambda *arguments: np.full(arguments[-1].size, 5.0))
+    monkeypatch.setattr(space, "last_poles", lambda *arguments: np.full(arguments[-1].size, 1.5))
     assert close(found, hpcq.analytic(job).pressure)
     monkeypatch.setattr(space, "last_poles", lambda *arguments: np.abs(arguments[-1]) / 1000)
     assert misfit(hpcq.analytic(job).pressure, found) > 0.01

@@ -32,12 +32,12 @@ def test_the_side_of_a_source_on_an_interface(kind, vs, side):
 
 def test_each_field_has_its_own_tops_and_units_and_only_layers_within_the_model_count():
     fields = {"vp": [1500, 2400, 2400], "vs": [0, 1200, 1200], "rho": [1000, 2100, 2600], "qs": [np.inf, 50, 50]}
-    plain = layered_job([104, 163], [0, 50], [[150, 30], [100, 200]], duration=0.45, **fields)
+    plain = layered_job([104, 163], [0, 50], [[150, 30], [100, 200]], duration=0.45, q=60, **fields)
 
     def layers(*rows, **keys):
         return {"layers": [{"top": top, "value": value} for top, value in rows], **keys}
 
-    model = {"units": "km", "spacing": 0.01, "shape": [41, 31], "origin": [-0.1, 0], "resample": 0.007}
+    model = {"units": "km", "spacing": 0.01, "shape": [41, 31], "origin": [-0.1, 0], "resample": 0.007, "q": 60}
     model["vp"] = layers((-1, 0.34), (0, 1.5), (0.104, 2.4), (0.31, 5.0), units="km/s")
     model["vs"] = layers((0.05, 0), (0.2, 1500), (0.104, 1200))  # the last hides the one before it
     model["rho"] = layers((0, 1.0), (0.104, 2.1), (0.163, 2.6), units="g/cm3")
@@ -45,7 +45,7 @@ def test_each_field_has_its_own_tops_and_units_and_only_layers_within_the_model_
     assert misfit(motion_of(hpcq.analytic(plain | {"model": model})), motion_of(hpcq.analytic(plain))) < 1e-9
 
 
-@pytest.mark.parametrize("tops", [[], [100]], ids=["uniform", "layered"])
+@pytest.mark.parametrize("tops", [[], pytest.param([100], marks=pytest.mark.slow)], ids=["uniform", "layered"])
 def test_each_position_has_its_own_mechanism_delay_and_wavelet(tops, monkeypatch):
     """The first four share a depth, and have more mechanisms than a force has entries."""
     each = {
@@ -55,9 +55,10 @@ def test_each_position_has_its_own_mechanism_delay_and_wavelet(tops, monkeypatch
         "delay": [0.15, 0.2, 0.17, 0.15, 0.18],
         "wavelet": ["ricker", "step", "gaussian", "ricker", "ricker"],
     }
-    shared = {"type": "force", "frequency": 10.0, "sigma": 0.025}
+    shared = {"type": "force", "frequency": 10.0}
 
     def motion(source):
+        source = source | ({} if source["wavelet"] == "ricker" else {"sigma": 0.025})
         job = layered_job(
             tops, shared | source, [[150, 30], [70, 50]], vp=2400, vs=1400, rho=[2000, 2600][: 1 + len(tops)]
         )

@@ -11,7 +11,9 @@ def layered_job(tops, source, receivers, top="absorbing", duration=0.6, **fields
     """Each field is a number, or a value for each layer. `source` is a position, or a whole table."""
     source = source if isinstance(source, dict) else {"positions": [source]}
     ndim = len(receivers[0])
-    model = {"spacing": 10.0, "shape": [401] * (ndim - 1) + [101], "origin": [-2000.0] * (ndim - 1) + [0.0]}
+    model = {"spacing": 10.0, "shape": [101, 61], "origin": [-400.0, 0.0]}
+    if ndim == 3:
+        model = {"spacing": [100.0, 100.0, 10.0], "shape": [9, 31, 41], "origin": [-400.0, -1500.0, 0.0]}
     for name, values in fields.items():
         rows = zip([0, *tops], values, strict=True) if np.ndim(values) else None
         model[name] = {"layers": [{"top": float(z), "value": float(v)} for z, v in rows]} if rows else float(values)

@@ -107,19 +107,18 @@ class LayeredSpace:
         sums: list[dict[tuple[str, int], Complex]] = [{} for _ in levels]
         for band in bands:
             for first in range(0, band.k.size, count):
-                k, weights = band.k[first : first + count], band.weights[first : first + count]
+                k, weights = band.k[first : first + count], band.weights[first : first + count, None]
                 radiation = Radiation(media, self.layers.edges, source, host, depth, k[:, None], omega)
                 for level, total in zip(levels, sums, strict=True):
                     near = level.distances[level.distances < band.reach]
                     if not near.size or abs(level.depth - depth) > band.reach:
                         continue
-                    tables: dict[int, Values] = {}
+                    tables = wavenumbers.radial(source.ndim, max(source.orders) + self.motion, np.outer(near, k))
                     for name, order, values in self._integrands(radiation, source, level.depth):
-                        if abs(order) not in tables:
-                            tables[abs(order)] = weights * wavenumbers.radial(source.ndim, order, np.outer(near, k))
                         if (name, order) not in total:
                             total[name, order] = np.zeros((level.distances.size, omega.size), complex)
-                        total[name, order][: near.size] += (tables[abs(order)] @ values.view(float)).view(complex)
+                        parts = np.ascontiguousarray(weights * values).view(float)  # real and imaginary, side by side
+                        total[name, order][: near.size] += (tables[abs(order)] @ parts).view(complex)
         return sums
 
     def _integrands(self, radiation: Radiation, source: Harmonics, depth: float) -> Iterator[tuple[str, int, Complex]]:
@@ -135,4 +134,4 @@ class LayeredSpace:
                 fields.append(("x - iy", -1, along - 1j * across))
         for name, shift, harmonics in fields:
             for order, values in zip(source.orders, harmonics, strict=True):
-                yield name, order + shift, np.ascontiguousarray(values)
+                yield name, order + shift, values

@@ -55,18 +55,16 @@ def _measure(ndim: int, k: Values) -> Values | float:
     return 1 / math.pi if ndim == 2 else k / (2 * math.pi)
 
 
-def radial(ndim: int, order: int, phase: Values) -> Values:
-    """How the harmonic e^{i·order·φ} of the wavenumber's azimuth varies with k times the offset."""
-    if ndim == 2:
-        return np.sin(phase) if order % 2 else np.cos(phase)
-    if abs(order) < 2:
-        return j1(phase) if order else j0(phase)
-    # The recurrence is many times quicker than jv, but loses digits near 0.
-    large = np.maximum(phase, 0.5)
-    before, values = j0(large), j1(large)
-    for n in range(1, abs(order)):
-        before, values = values, 2 * n / large * values - before
-    values[phase < 0.5] = jv(abs(order), phase[phase < 0.5])
+def radial(ndim: int, highest: int, phase: Values) -> list[Values]:
+    """How the harmonics e^{±imφ} of the wavenumber's azimuth vary with k times the offset, from m = 0 to `highest`."""
+    first, second = (np.cos, np.sin) if ndim == 2 else (j0, j1)
+    values = [first(phase), second(phase)] if highest else [first(phase)]
+    for order in range(2, highest + 1):
+        if ndim == 2:
+            values.append(values[-2])
+        else:  # the recurrence is many times quicker than jv, but loses digits near 0
+            values.append(2 * (order - 1) / np.maximum(phase, 0.1) * values[-1] - values[-2])
+            values[-1][phase < 0.1] = jv(order, phase[phase < 0.1])
     return values
 
 
