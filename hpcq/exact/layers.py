@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcq.attenuation.calibration import Values
 from hpcq.errors import InputError
-from hpcq.job.model_table import SHEAR_Q_FIELDS, FieldTable
+from hpcq.job.model_table import Q_FIELDS, SHEAR_Q_FIELDS, FieldTable
 from hpcq.plan.plan import Plan
 
 SAME_PLACE = 1e-6  # of a cell
@@ -35,6 +35,11 @@ class Layers:
                 edges.append(depth)
                 values.append(below)
         return cls((*edges, math.inf), tuple(values), tolerance)
+
+    @property
+    def inverse_q(self) -> float:
+        """The greatest, of any wave in any layer."""
+        return max(values.get(name, 0.0) for values in self.values for name in Q_FIELDS)
 
     def snapped(self, points: Values) -> Values:
         """With those that miss an edge only by rounding put on it."""

@@ -25,9 +25,9 @@ def check_rheology(name: str | None) -> None:
         raise InputError(f"the rheology is {name!r}; give one of {', '.join(RHEOLOGIES)}, or none for the job's own")
 
 
-def branch_point(plan: "Plan", rheology: str | None) -> float:
-    """The highest Im ω at which the modulus is singular or zero. Only Kolsky's is, at ω₀ e^{−πQ/2}."""
-    inverse_q, duration = plan.speeds.inverse_q[1], plan.job.time.duration
+def branch_point(plan: "Plan", rheology: str | None, inverse_q: float) -> float:
+    """The highest Im ω at which the modulus is singular or zero. Only Kolsky's is, at ω₀ e^{−πQ/2} for the lowest Q."""
+    duration = plan.job.time.duration
     if rheology != "kolsky" or inverse_q == 0:
         return 0.0
     omega = 2 * math.pi * plan.q_model.reference_frequency

@@ -47,7 +47,7 @@ def analytic(
         check_output(Path(output), job.input_files())
     layers = Layers.of(plan)
     effort = THOROUGH if has_closed_form(layers) else THRIFTY
-    synthesis = Synthesis.of(plan, branch_point(plan, rheology), effort)
+    synthesis = Synthesis.of(plan, branch_point(plan, rheology, layers.inverse_q), effort)
     traces = _traces(plan, layers, space_of(plan, layers, rheology, synthesis.omega), synthesis)
     attrs = {"rheology": rheology or "job"}
     if output is not None:
