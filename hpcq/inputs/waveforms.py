@@ -159,7 +159,7 @@ class Sampled:
 class Step:
     """A wavelet that ends on a plateau: F = jump + ∫₀ᵗ rate dt. Its spectrum has a pole at ω = 0."""
 
-    rate: Gaussian | Sampled  # if sampled, the differences of F's samples over their interval
+    rate: Wavelet  # if sampled, the differences of F's samples over their interval
     jump: float = 0.0
 
     @classmethod

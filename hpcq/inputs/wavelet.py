@@ -134,6 +134,8 @@ def load_wavelets(job: Job, count: int | None = None) -> Wavelets:
     np.maximum.at(latest, shape_of[shape_of >= 0], delays[shape_of >= 0])
     last = [shape.at(delay, amplitude) for shape, delay in zip(shapes, latest.tolist(), strict=True)]
     overall = last[0] if len(last) == 1 else Envelope.of(last)
+    if last[1:] and all(isinstance(wavelet, Step) for wavelet in last):
+        overall = Step(overall)  # the envelope is that of their rates
     check_sampling(job.time.sample_interval, overall.band(0.1)[1], overall.band(0.01)[1])
     check_delays(delays, overall.peak_frequency, job.time.duration)
     check_times(job, overall.peak_frequency)

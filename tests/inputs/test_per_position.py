@@ -18,6 +18,7 @@ from hpcq.inputs.waveforms import Step
 from hpcq.inputs.wavelet import load_wavelet
 from hpcq.job.load import load_job
 from hpcq.job.schema import FIRST_SCHEME
+from hpcq.plan.budget import Band
 
 POINTS = [[100.0, 50.0], [200.0, 60.0], [300.0, 70.0]]
 OMEGA = 2 * np.pi * np.linspace(-20, 80, 21) + 12j
@@ -148,6 +149,15 @@ def test_the_band_covers_every_wavelet():
     assert all_three.band(0.1) == (low.band(0.1)[0], high.band(0.1)[1])
     assert (all_three.peak_frequency, all_three.end) == (18.0, low.end)
     assert "aliases" in refusal(wavelet_of, positions=POINTS, frequency=[10.0, 10.0, 200.0])
+
+
+def test_several_steps_are_planned_as_the_sharpest_is():
+    def planned(sigma):
+        source = {"positions": POINTS, "type": "moment", "moment": [0, 0, 1], "wavelet": "step", "sigma": sigma}
+        job = load_job(tables(source=source | {"frequency": None}))
+        return Band.of(job, load_wavelet(job), 2).middle
+
+    assert planned([0.02, 0.02001, 0.03]) == pytest.approx(planned(0.02), rel=0.02)
 
 
 def test_sources_that_fire_alike_share_a_signal():
