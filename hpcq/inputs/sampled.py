@@ -13,7 +13,8 @@ from hpcq.formats.detect import file_format
 from hpcq.formats.segy import open_traces
 from hpcq.formats.series import Series, check_length, read_series
 from hpcq.formats.stored import whole
-from hpcq.inputs.waveforms import Sampled, Step
+from hpcq.inputs.sampled_waveform import Sampled
+from hpcq.inputs.waveforms import Step
 from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.job.source_table import WaveletTable
 
