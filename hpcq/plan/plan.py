@@ -101,7 +101,7 @@ class Plan:
             "numerics": {"space_order": stencil.order, "stencil_weights": stencil.fitted or None},
         }
         if self.job.model.resample == "auto":
-            chosen["model"]["resample"] = self.model.spacing
+            chosen["model"]["resample"] = self.model.spacing if self.model.original else None
         tables = {name: getattr(self.job, name).model_copy(update=values) for name, values in chosen.items()}
         return self.job.model_copy(update=tables)
 
@@ -118,7 +118,7 @@ def model_to_run(job: Job, team: Team = ALONE) -> Model:
     """Collective. The job's model, on the grid that `model.resample = "auto"` chooses if the job asks for that."""
     with team.together():
         model = open_model(job)
-    if job.model.resample != "auto":
+    if job.model.resample != "auto" or min(model.shape) < 2:  # a single plane cannot be resampled
         return model
     with hushed():  # the plan will say it all again
         survey = _by_one_rank(team, lambda: load_survey(job, model))

@@ -50,7 +50,5 @@ class Grids:
         """Whole cells fill the model along each axis, so that no source or receiver ends up outside it."""
         return tuple(
             step * (count - 1) / max(ceil(step * (count - 1) / most), min(count, FEWEST_CELLS) - 1)
-            if count > 1
-            else step
             for count, step in zip(self.model.shape, self.model.spacing, strict=True)
         )
