@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import hpcq
-from hpcq.plan.advice import percent
+from hpcq.plan.accuracy.advice import percent
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
 sys.path[:0] = [str(TESTS / "support"), str(TESTS / "plan")]

@@ -20,12 +20,12 @@ from hpcq.inputs.waveforms import Wavelet
 from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.parallel.team import ALONE, Team
 from hpcq.plan import numerics
-from hpcq.plan.accuracy import Waves
-from hpcq.plan.advice import hushed, judge
+from hpcq.plan.accuracy.advice import hushed, judge
+from hpcq.plan.accuracy.estimate import Waves
+from hpcq.plan.accuracy.spacing import Grids
 from hpcq.plan.memory import check_memory
 from hpcq.plan.q_model import choose_q_model
 from hpcq.plan.silence import check_silence
-from hpcq.plan.spacing import Grids
 from hpcq.plan.stencil import Stencils
 from hpcq.scheme.boundary import Absorber
 from hpcq.scheme.clock import Clock

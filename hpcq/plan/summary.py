@@ -3,7 +3,7 @@
 from math import prod
 from typing import Any
 
-from hpcq.plan.advice import percent
+from hpcq.plan.accuracy.advice import percent
 from hpcq.plan.plan import Plan
 from hpcq.plan.sizing import array_bytes, check_fits, grids_of, rank_bytes
 from hpcq.progress import duration

@@ -13,7 +13,7 @@ from hpcq.errors import InputError
 from hpcq.inputs.model import open_model
 from hpcq.job.schema import NumericsTable
 from hpcq.parallel.team import Team
-from hpcq.plan.advice import hushed
+from hpcq.plan.accuracy.advice import hushed
 from hpcq.plan.plan import Plan, plan_for_model
 from hpcq.solver.points import Interpolator
 from hpcq.solver.shot import Simulation

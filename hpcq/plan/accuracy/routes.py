@@ -11,8 +11,8 @@ import numpy as np
 
 from hpcq.inputs.survey import Survey
 from hpcq.job.schema import Job
+from hpcq.plan.accuracy.columns import Columns, Real, Wave
 from hpcq.plan.budget import Band
-from hpcq.plan.columns import Columns, Real, Wave
 
 Guide = Literal["surface", "sea-floor"]
 

@@ -9,10 +9,10 @@ import numpy as np
 from hpcq.inputs.model import Model
 from hpcq.inputs.survey import Survey
 from hpcq.job.schema import Job
+from hpcq.plan.accuracy.columns import Columns, Real
+from hpcq.plan.accuracy.echoes import Echo, echoes
+from hpcq.plan.accuracy.routes import STRONG_REFLECTOR, Route, Shot
 from hpcq.plan.budget import Band
-from hpcq.plan.columns import Columns, Real
-from hpcq.plan.echoes import Echo, echoes
-from hpcq.plan.routes import STRONG_REFLECTOR, Route, Shot
 from hpcq.scheme.stencils import Stencil
 
 Contact = Literal["fluids", "solids", "sea floor"]

@@ -11,8 +11,8 @@ from threading import get_ident
 import numpy as np
 
 from hpcq.job.schema import Job
-from hpcq.plan.accuracy import NEAR_CELLS, Expected
-from hpcq.plan.spacing import Grids
+from hpcq.plan.accuracy.estimate import NEAR_CELLS, Expected
+from hpcq.plan.accuracy.spacing import Grids
 from hpcq.scheme.clock import round_down
 from hpcq.scheme.stencils import Stencil
 

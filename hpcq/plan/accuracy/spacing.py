@@ -6,7 +6,7 @@ from math import ceil, log
 
 from hpcq.inputs.model import Model
 from hpcq.inputs.waveforms import Wavelet
-from hpcq.plan.accuracy import NEAR_CELLS, Expected, Waves
+from hpcq.plan.accuracy.estimate import NEAR_CELLS, Expected, Waves
 from hpcq.plan.budget import SHARES
 from hpcq.plan.stencil import Stencils
 

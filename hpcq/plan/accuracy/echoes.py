@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcq.plan.routes import Shot
+from hpcq.plan.accuracy.routes import Shot
 from hpcq.scheme.boundary import DECADES_PER_CELL
 
 STEPPED = 1.65  # in discrete time a layer damps more than its profile says: by 1.3 at short steps, and up to 2.3
