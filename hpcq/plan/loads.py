@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from hpcq.compiler.program import Program
 from hpcq.compiler.storage import storage_bytes
 from hpcq.equations.shared.base import Term
+from hpcq.parallel.decomposition import Decomposition
 from hpcq.plan.plan import Plan
 from hpcq.scheme.subdomain import Subdomain
 
@@ -43,11 +44,12 @@ class Loads:
 
     def arrays(self, program: Program) -> Bytes:
         """Fields and coefficients. Blocks differ only in their lengths and layers, so few kinds need measuring."""
-        layout, kinds, examples = self.subdomain.decomposition.layout, [], []
-        for axis, count in enumerate(layout):
-            stride = prod(layout[axis + 1 :])
-            blocks = [replace(self.subdomain, program=program, rank=place * stride).block for place in range(count)]
-            traits = [(block.shape[axis], block.layer_shape(axis)[axis]) for block in blocks]
+        decomposition, kinds, examples = self.subdomain.decomposition, [], []
+        uncut = Decomposition(tuple((0, cuts[-1]) for cuts in decomposition.cuts))
+        interior = Subdomain(self.subdomain.grid, program, uncut, 0).block.interior
+        for axis, cuts in enumerate(decomposition.cuts):
+            stride = prod(decomposition.layout[axis + 1 :])
+            traits = np.diff([cuts, np.clip(cuts, *interior[axis])]).T
             _, places, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
             kinds.append(kind)
             examples.append(places * stride)

@@ -22,6 +22,7 @@ SECTIONS = {
     "equations": "equations.run",
     "gradient": "gradient.run",
     "memory": "memory.run",
+    "start-up": "start_up.run",
 }
 
 
