@@ -90,8 +90,10 @@ def test_gradients_inversions_and_images(tmp_path, caplog):
     for field, wanted in {"vp": values, "/gradient/vp": values, "image": -values}.items():
         hpcq.export(gradient, out, field=field, overwrite=True)
         assert np.array_equal(read_rsf(out)[1], wanted.astype("f4"))
-    assert "4-byte floats" in refusal(hpcq.export, gradient, out, field="inverse_q", overwrite=True)
-    assert np.array_equal(read_rsf(out)[1], -values.astype("f4"))
+    hpcq.export(gradient, out, field="inverse_q", overwrite=True)
+    header, scaled = read_rsf(out)
+    assert header["unit"] == "1e-40 Pa2 s" and "in units of 1e-40" in caplog.text
+    assert np.allclose(scaled, 1e20 * values, rtol=1e-6, atol=0)
     assert "gradient/vp, image, model/vp, model/q" in refusal(hpcq.export, gradient, out, field="q")
     assert "give that file's path" in refusal(hpcq.export, hpcq.load(inversion), out, field="vp")
     hpcq.export(inversion, out, field="vp", overwrite=True)

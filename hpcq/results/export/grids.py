@@ -1,7 +1,9 @@
 """An array of the model's shape as SEG-Y, SU or RSF, a few megabytes at a time."""
 
+import logging
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,10 +19,12 @@ from hpcq.results.export.destination import Destination
 from hpcq.results.export.fields import GridField
 from hpcq.results.layout import axis_names
 
+log = logging.getLogger("hpcq")
 _SU_DEPTH = 130  # Seismic Unix's trace identification code for traces in depth
 
 
 def export_grid(field: GridField, destination: Destination) -> None:
+    field = _within_single_precision(field)
     what = f"{field.name} on {describe_grid(field.grid)}"
     if destination.form == "rsf":
         destination.write(what, lambda: _rsf_data(field, destination.order), _rsf_header(field, destination))
@@ -44,23 +48,29 @@ def describe_origin(grid: Grid) -> str:
 
 
 def _slabs(field: GridField, axis: int) -> Iterator[tuple[Window, np.ndarray]]:
-    """The values in single precision, in order along an axis."""
-    shape, single, peak = field.grid.shape, np.finfo(np.float32), 0.0
+    """The values, in order along an axis."""
+    shape = field.grid.shape
     step = max(1, place.BLOCK_BYTES // 8 * shape[axis] // math.prod(shape))
     with Progress(shape[axis], f"cells along {axis_names(len(shape))[axis]}") as progress:
         for start in range(0, shape[axis], step):
             window = list(whole(shape))
             window[axis] = slice(start, min(start + step, shape[axis]))
-            values = field.read(tuple(window))
-            if (peak := max(peak, float(np.abs(values).max(initial=0, where=np.isfinite(values))))) > float(single.max):
-                break
-            yield tuple(window), values.astype(np.float32)
+            yield tuple(window), field.read(tuple(window))
             progress.update(window[axis].stop)
-    if peak and not 1e7 * float(single.tiny) <= peak <= float(single.max):
-        raise InputError(
-            f"{field.name} reaches {peak:.3g}, and 4-byte floats keep their digits only from 1e-31 to 3e38; "
-            "scale source.amplitude and the observed data alike, and run again"
-        )
+
+
+def _within_single_precision(field: GridField) -> GridField:
+    """In units of a power of ten, if need be: the gradient for a source of unit amplitude can be below 1e-38."""
+    peak = max(float(np.abs(part).max(initial=0, where=np.isfinite(part))) for _, part in _slabs(field, 0))
+    if peak == 0 or 1e-35 <= peak <= 3e38:
+        return field
+    power = math.floor(math.log10(peak))
+    log.warning(
+        f"{field.name} reaches {peak:.3g}, which is beyond the range of 4-byte floats, so it is written in units of "
+        f"1e{power}: multiply the file's values by that"
+    )
+    units = f"1e{power} {field.units}".strip()
+    return replace(field, units=units, read=lambda window: field.read(window).astype(float) / 10.0**power)
 
 
 def _traces(field: GridField, writer: Writer, horizontal: Scalar, vertical: Scalar) -> Iterator[bytes]:
