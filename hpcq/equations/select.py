@@ -3,11 +3,11 @@
 import logging
 
 from hpcq.equations.acoustic.equation import Acoustic
-from hpcq.equations.anisotropic.equation import AnisotropicAcoustic, AnisotropicElastic
+from hpcq.equations.anisotropic.equation import AnisotropicAcoustic, AnisotropicElastic, LayeredElastic
 from hpcq.equations.density.equation import VariableDensity
 from hpcq.equations.elastic.equation import Elastic
 from hpcq.equations.elastic.rock import THOMSEN, TSVANKIN, is_orthorhombic
-from hpcq.equations.shared.base import Equation
+from hpcq.equations.shared.base import Equation, Speeds
 from hpcq.equations.shared.staggering import WATER_DENSITY
 from hpcq.errors import InputError
 from hpcq.inputs.model import Model
@@ -46,6 +46,11 @@ def equation_of(job: Job, model: Model) -> type[Equation]:
     return AnisotropicAcoustic if anisotropic else VariableDensity if "rho" in names else Acoustic
 
 
+def with_interfaces(kind: type[Equation], speeds: Speeds) -> type[Equation]:
+    """The equation that holds the model's equivalent medium."""
+    return LayeredElastic if kind is Elastic and speeds.layered else kind
+
+
 def _check_velocities(names: frozenset[str]) -> None:
     if names & TSVANKIN:
         raise InputError(
@@ -55,12 +60,14 @@ def _check_velocities(names: frozenset[str]) -> None:
     if "rho" not in names:
         log.warning(f"model.rho is not given, so the density is {WATER_DENSITY:g} kg/m³ everywhere")
     if "q" in names and not names & {"qs", "q44", "q55"}:
-        log.warning("model.qs is not given, so S waves lose nothing; qs = inf says that this is meant")
+        log.warning("model.qs is not given, so S waves lose nothing; give qs, or set qs = inf to silence this warning")
 
 
 def _check_stiffnesses(names: frozenset[str], ndim: int) -> None:
     if both := names & {"vp", "vs", *THOMSEN, *TSVANKIN}:
-        raise InputError(f"the stiffnesses describe the medium in full; leave out model.{min(both)}, or leave them out")
+        raise InputError(
+            f"the stiffnesses describe the medium in full; leave out model.{min(both)}, or the stiffnesses"
+        )
     if ndim == 3 and is_orthorhombic(names):
         needed, medium = list(STIFFNESSES), "an orthorhombic medium"
     else:

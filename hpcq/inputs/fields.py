@@ -4,8 +4,9 @@ Every cell's value comes from elementwise arithmetic on its own indices, so it i
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hpcq.inputs.units import Unit
 from hpcq.job.model_table import Anomaly, Layer
 
 Values = Callable[[Window], np.ndarray]  # the result broadcasts to the window's shape
+Coordinates = Sequence[np.ndarray] | np.ndarray  # metres along each axis; they broadcast against each other
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,9 @@ class Constant:
     value: float
 
     def __call__(self, window: Window) -> np.ndarray:
+        return np.array(self.value)
+
+    def at(self, coordinates: Coordinates) -> np.ndarray:
         return np.array(self.value)
 
 
@@ -57,23 +62,59 @@ class Oriented:
         return np.array(np.flip(values.transpose(self.order), self.backwards), dtype=float, order="C")
 
 
+@dataclass(frozen=True, order=True)
+class Interface:
+    """The top of a layer."""
+
+    slopes: tuple[float, ...]  # towards x and y
+    top: float  # its depth at `corner`
+    corner: tuple[float, ...]  # the model's first x and y
+
+    @property
+    def flat(self) -> bool:
+        return not any(self.slopes)
+
+    @cached_property
+    def normal(self) -> tuple[float, ...]:
+        """The unit vector that points to the side below."""
+        return tuple(part / math.hypot(1, *self.slopes) for part in (*(-slope for slope in self.slopes), 1))
+
+    def below(self, coordinates: Coordinates) -> np.ndarray:
+        """By how many metres each point lies straight below it."""
+        *lateral, z = coordinates
+        below = z - self.top
+        for slope, position, first in zip(self.slopes, lateral, self.corner, strict=True):
+            if slope:
+                below = below - slope * (position - first)
+        return below
+
+    def holds(self, coordinates: Coordinates, spacing: float) -> np.ndarray:
+        """A cell on the interface belongs to the layer below, however its depth was rounded."""
+        return self.below(coordinates) >= -1e-9 * spacing
+
+
 @dataclass(frozen=True)
 class Layered:
     layers: tuple[Layer, ...]
     grid: Grid
 
+    @cached_property
+    def interfaces(self) -> list[Interface]:
+        *corner, first = self.grid.origin
+        dips = ((*layer.dip,) if isinstance(layer.dip, tuple) else (layer.dip, 0.0) for layer in self.layers)
+        slopes = (tuple(math.tan(math.radians(dip)) for dip in pair[: len(corner)]) for pair in dips)
+        tops = (first if layer.top is None else layer.top for layer in self.layers)
+        return [Interface(slope, top, tuple(corner)) for slope, top in zip(slopes, tops, strict=True)]
+
     def __call__(self, window: Window) -> np.ndarray:
-        *lateral, z = self.grid.coordinates(window)
+        return self.at(self.grid.coordinates(window))
+
+    def at(self, coordinates: Coordinates) -> np.ndarray:
         values = None
-        for layer in self.layers:
-            below = z - (self.grid.origin[-1] if layer.top is None else layer.top)
-            dips = layer.dip if isinstance(layer.dip, tuple) else (layer.dip,)
-            for dip, position, first in zip(dips, lateral, self.grid.origin, strict=False):
-                if dip:
-                    below = below - math.tan(math.radians(dip)) * (position - first)
-            inside = layer.value + layer.gradient * np.maximum(below, 0)
-            # A cell on the interface belongs to the layer below, however its depth was rounded.
-            values = inside if values is None else np.where(below >= -1e-9 * self.grid.spacing[-1], inside, values)
+        for layer, plane in zip(self.layers, self.interfaces, strict=True):
+            inside = layer.value + layer.gradient * np.maximum(plane.below(coordinates), 0)
+            holds = plane.holds(coordinates, self.grid.spacing[-1])
+            values = inside if values is None else np.where(holds, inside, values)
         return np.asarray(values)
 
 
@@ -81,24 +122,38 @@ class Layered:
 class Converted:
     """From the job's units to SI and 1/Q, then the anomalies."""
 
-    raw: Values
+    raw: Constant | Layered | Oriented
     grid: Grid
     unit: Unit
     anomalies: tuple[Anomaly, ...]
     shear: tuple[Values, ...] = ()  # for a Q of shear: the fields that are all 0 in a fluid
 
     def __call__(self, window: Window) -> np.ndarray:
+        return self._finished(
+            self.raw(window), self.grid.coordinates(window), lambda q: self._lossless_in_fluids(q, window)
+        )
+
+    def at(self, coordinates: Coordinates) -> np.ndarray:
+        """Of a formula. The scan has made sure that only fluids have a shear Q of 0."""
+        assert not isinstance(self.raw, Oriented)
+        return self._finished(
+            self.raw.at(coordinates), coordinates, lambda q: np.where(np.isinf(q) & bool(self.shear), 0.0, q)
+        )
+
+    def _finished(
+        self, raw: np.ndarray, coordinates: Coordinates, mend: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray:
         with np.errstate(invalid="ignore", over="ignore"):  # bad values are reported by the scan, with their cell
-            values = self._lossless_in_fluids(self.unit.to_si(self.raw(window)), window)
+            values = mend(self.unit.to_si(raw))
             for anomaly in self.anomalies:
-                radii = np.broadcast_to(anomaly.radius, len(window))
-                axes = zip(self.grid.coordinates(window), anomaly.center, radii, strict=True)
+                radii = np.broadcast_to(anomaly.radius, len(coordinates))
+                axes = zip(coordinates, anomaly.center, radii, strict=True)
                 squares = [np.square((position - center) / radius) for position, center, radius in axes]
                 if max(square.min() for square in squares) < 1:
                     depth = np.clip((1 - np.sqrt(sum(squares))) / anomaly.taper, 0, 1)
                     weight = depth * depth * (3 - 2 * depth)
                     blend = (1 - weight) * values + weight * self.unit.to_si(np.array(anomaly.value))
-                    values = self._lossless_in_fluids(np.where(weight > 0, blend, values), window)
+                    values = mend(np.where(weight > 0, blend, values))
         return values
 
     def _lossless_in_fluids(self, inverse_q: np.ndarray, window: Window) -> np.ndarray:
@@ -108,6 +163,17 @@ class Converted:
         for field in self.shear:
             unused = unused & (field(window) == 0)
         return np.where(unused, 0.0, inverse_q)
+
+
+@dataclass(frozen=True)
+class OnGrid:
+    """A formula on another grid."""
+
+    formula: Converted
+    grid: Grid
+
+    def __call__(self, window: Window) -> np.ndarray:
+        return self.formula.at(self.grid.coordinates(window))
 
 
 @dataclass(frozen=True)

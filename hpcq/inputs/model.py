@@ -3,17 +3,19 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from hpcq.errors import InputError
 from hpcq.formats.files import about
 from hpcq.formats.stored import InMemory, Window, by, extent
-from hpcq.inputs.fields import Constant, Converted, Grid, Layered, Oriented, Resampled, Values
+from hpcq.inputs.earth import Earth
+from hpcq.inputs.fields import Constant, Converted, Grid, Layered, OnGrid, Oriented, Resampled, Values
 from hpcq.inputs.model_files import check_shape, open_arrays, per_axis, stated_order
 from hpcq.inputs.units import VELOCITIES, Unit, units_of
 from hpcq.job.model_table import Q_FIELDS, SHEAR_Q_FIELDS, FieldTable
-from hpcq.job.schema import Job
+from hpcq.job.schema import FIRST_SCHEME, Job
 
 SLAB_CELLS = 250_000
 _SI = Unit()
@@ -28,6 +30,7 @@ class Field:
     unlabelled: Oriented | None = None  # an array whose axes nobody has named, and which may be swapped
     slowest_axis: int = 0  # slabs across it are the quickest to read
     unit: Unit = _SI  # in which the values were given
+    endless: bool = False  # it may be read above and below the model, and does not just repeat its edges there
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,12 @@ class Model:
     origin: tuple[float, ...]
     fields: Mapping[str, Field]
     original: "Model | None" = None  # before resampling
+    earth: Earth | None = None  # what lies between the cells. Without it, the cells' values are all that counts
+    given: "Model | None" = None  # of which its fields are the equivalent medium
+
+    @property
+    def averaged(self) -> bool:
+        return self.given is not None
 
     @property
     def names(self) -> frozenset[str]:
@@ -78,34 +87,63 @@ class Model:
             if array.shape != self.shape:
                 raise InputError(f"{name} has shape {by(array.shape)}, but the model has {by(self.shape)}")
         fields = {name: Field(InMemory(array), inverse=name in Q_FIELDS) for name, array in arrays.items()}
-        return replace(self, fields={**self.fields, **fields}, original=None)
+        return replace(
+            self, fields={**self.fields, **fields}, original=None, earth=self.earth if self.averaged else None
+        )
 
 
-def open_model(job: Job) -> Model:
-    """Check the headers and sizes of the model's files. `scan_model` checks their values."""
-    grid, arrays = open_arrays(job.model)
+def open_model(job: Job, *, boxes: bool = False) -> Model:
+    """Check the headers and sizes of the model's files. `scan_model` checks their values.
+
+    With `boxes`, a finer `model.resample` keeps each cell of an array uniform, as a coarser one does.
+    """
+    grid, arrays = open_arrays(job.model, job.scheme == FIRST_SCHEME)
+    fields, new = _fields(job, grid, arrays), _new_grid(job, grid)
+    model = Model(grid.shape, grid.spacing, grid.origin, fields)
+    formulas = {} if job.scheme == FIRST_SCHEME else {name: fields[name] for name in fields if name not in arrays}
+    if new.spacing != grid.spacing:
+        resampled = {name: _resampled(name, field, grid, new, name in formulas) for name, field in fields.items()}
+        model = Model(new.shape, new.spacing, new.origin, resampled, model)
+    if job.scheme == FIRST_SCHEME:
+        return model
+    # Along an axis that is refined, an array is first interpolated.
+    axes = zip(grid.shape, grid.spacing, new.shape, new.spacing, strict=True)
+    shape, spacing = zip(*((m, k) if k < h and not boxes else (n, h) for n, h, m, k in axes), strict=True)
+    cells = Grid(shape, spacing, grid.origin)
+    values = {
+        name: (fields[name] if cells == grid else _resampled(name, fields[name], grid, cells)).values for name in arrays
+    }
+    anywhere = {name: cast(Constant | Converted, field.values) for name, field in formulas.items()}
+    return replace(model, earth=Earth(new, anywhere, values, cells if arrays else new))
+
+
+def _fields(job: Job, grid: Grid, arrays: Mapping[str, Oriented]) -> dict[str, Field]:
     given = job.model.given()
     shear = {name: _field(name, given[name], grid, arrays.get(name)) for name in _SHEAR if name in given}
-    fields = {
+    return {
         name: shear.get(name) or _field(name, spec, grid, arrays.get(name), tuple(f.values for f in shear.values()))
         for name, spec in given.items()
     }
-    model = Model(grid.shape, grid.spacing, grid.origin, fields)
-    if job.model.resample is None or job.model.resample == "auto":  # the plan chooses, and opens it again
-        return model
+
+
+def _resampled(name: str, field: Field, old: Grid, new: Grid, formula: bool = False) -> Field:
+    if isinstance(field.values, Constant):
+        return field
+    if formula:
+        return Field(OnGrid(cast(Converted, field.values), new))
+    return Field(Resampled(field.values, old, new, harmonic=name in VELOCITIES))
+
+
+def _new_grid(job: Job, grid: Grid) -> Grid:
+    if job.model.resample is None or job.model.resample == "auto":  # the plan chooses, and opens the model again
+        return grid
     spacing = per_axis("model.resample", job.model.resample, len(grid.shape))
     axes = zip(grid.shape, grid.spacing, spacing, strict=True)
     shape = tuple(math.floor(min((count - 1) * old / new, 1e18) + 1e-6) + 1 for count, old, new in axes)
     check_shape(shape, "model.resample")
     if min(shape) < 2:
         raise InputError(f"model.resample leaves {by(shape)} cells; give the new spacing in metres")
-    new = Grid(shape, spacing, grid.origin)
-    resampled = {
-        name: field if isinstance(field.values, Constant) else Field(Resampled(field.values, grid, new, harmonic))
-        for name, field in fields.items()
-        for harmonic in [name in VELOCITIES]
-    }
-    return Model(shape, spacing, grid.origin, resampled, model) if spacing != grid.spacing else model
+    return Grid(shape, spacing, grid.origin)
 
 
 def _field(name: str, spec: FieldTable, grid: Grid, array: Oriented | None, shear: tuple[Values, ...] = ()) -> Field:

@@ -3,11 +3,13 @@
 import logging
 import math
 import time
+from collections.abc import Iterable
 
 import numpy as np
 
 from hpcq.errors import InputError
 from hpcq.formats.stored import Window, whole
+from hpcq.inputs.earth import Earth, Points
 from hpcq.inputs.model import Model
 from hpcq.inputs.suspicions import check_units, warn_of_swapped_axes
 from hpcq.job.model_table import Q_FIELDS, SHEAR_Q_FIELDS
@@ -23,16 +25,42 @@ def scan_model(model: Model, team: Team = ALONE) -> Ranges:
     """The least and greatest value of each field, as `Model.read` gives them. Collective."""
     if model.original:  # averaging would hide a bad cell, and the message should give the cell in the file
         scan_model(model.original, team)
-    with team.together():
-        mine = {name: _scan(model, name, team) for name in model.fields}
-    parts = team.allgather(mine)
-    ranges = {name: (min(p[name][0] for p in parts), max(p[name][1] for p in parts)) for name in mine}
+    ranges = field_ranges(model, model.fields, team)
+    if model.earth:
+        _check_thin_layers(model, model.earth)
     if not model.original:
         check_units(model, ranges)
         with team.together():
             if team.rank == 0:
                 warn_of_swapped_axes(model)
     return ranges
+
+
+def field_ranges(model: Model, names: Iterable[str], team: Team) -> Ranges:
+    """Collective."""
+    with team.together():
+        mine = {name: _scan(model, name, team) for name in sorted(names, key=list(model.fields).index)}
+    return team.reduce(mine, widest)
+
+
+def widest(first: Ranges, second: Ranges) -> Ranges:
+    both = {
+        name: (min(low, second[name][0]), max(high, second[name][1]))
+        for name, (low, high) in first.items()
+        if name in second
+    }
+    return first | second | both
+
+
+def _check_thin_layers(model: Model, earth: Earth) -> None:
+    """A layer that falls between two rows counts too."""
+    for name in earth.formulas:
+        corner = [np.array([first]) for first in earth.grid.origin[:-1]]
+        for plane in earth.interfaces([name]):
+            value = Points(earth, [*corner, np.array([plane.top])]).read(name)
+            if not _possible(name, value).all():
+                where = f" in the layer whose top is at {plane.top:g} m"
+                raise InputError(f"model.{name}: {_complaint(model.original or model, name, value.item(), where)}")
 
 
 def _scan(model: Model, name: str, team: Team) -> tuple[float, float]:

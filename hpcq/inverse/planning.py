@@ -10,9 +10,10 @@ from hpcq.equations.acoustic.kernel import AcousticKernel
 from hpcq.equations.shared.base import Ranges
 from hpcq.errors import InputError
 from hpcq.inputs.model import Model
-from hpcq.inputs.scan import scan_model
+from hpcq.inputs.scan import field_ranges, scan_model
 from hpcq.inverse.mask import count_unknowns
 from hpcq.job.schema import Job
+from hpcq.media.fluid import equivalent
 from hpcq.parallel.team import Team
 from hpcq.plan.plan import Plan, model_to_run, plan_for_model
 
@@ -31,7 +32,8 @@ def gradient_plan(job: Job, team: Team) -> Plan:
     ranges = _scanned(model := _opened(job, team), team)
     if ranges["q"][1] == 0:
         ranges["q"] = (0.0, SLIGHT_LOSS)
-    return _plan(job, model, ranges, team)
+    plan = _plan(job, model, ranges, team)
+    return replace(plan, model=equivalent(plan.model, plan.equation.free_surface))
 
 
 def inversion_plan(job: Job, team: Team) -> tuple[Plan, Ranges]:
@@ -59,7 +61,11 @@ def bounded_plan(job: Job, team: Team, model: Model | None = None) -> tuple[Plan
     if "q" in bounds and job.attenuation.order == 0:
         raise InputError('attenuation.order = 0 ignores Q; leave it out, or set inversion.parameters = ["vp"]')
     ranges |= {name: (min(low, ranges[name][0]), max(high, ranges[name][1])) for name, (low, high) in bounds.items()}
-    stiffest = with_values(model, **{name: np.broadcast_to(ranges[name][1], model.shape) for name in bounds})
+    model = equivalent(model, job.boundary.top == "free")
+    # An equivalent medium rings past the given values, and a cell that is held fixed keeps that.
+    ringing = field_ranges(model, bounds.keys() & model.names, team) if model.averaged else {}
+    highest = {name: max(ranges[name][1], ringing.get(name, (0, 0))[1]) for name in bounds}
+    stiffest = with_values(model, **{name: np.broadcast_to(value, model.shape) for name, value in highest.items()})
     try:
         plan = _plan(job, stiffest, ranges, team)
     except InputError as error:

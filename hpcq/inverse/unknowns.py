@@ -47,7 +47,10 @@ class Unknowns:
         }
         self._parameters = []
         for name, limits in bounds.items():
-            _check_within(name, self.start[name], self._free, limits)
+            given = model.given.read(name, whole(model.shape)) if model.given and name in model.names else None
+            _check_within(name, self.start[name] if given is None else given, self._free, limits)
+            if given is not None:  # its equivalent medium may ring past the bounds
+                self.start[name] = np.where(self._free, np.clip(self.start[name], *limits), self.start[name])
             key = "q_smoothing" if name == "q" and table.q_smoothing is not None else "smoothing"
             widths = np.divide(per_axis(f"inversion.{key}", getattr(table, key), len(model.shape)), model.spacing)
             unit = float(self.start[name][self._free].mean()) / 2 if name == "vp" else 1.0

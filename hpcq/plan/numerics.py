@@ -1,8 +1,11 @@
 """The automatic choice of the time step, and the checks on one that the user made."""
 
+import logging
+from dataclasses import replace
+
 import numpy as np
 
-from hpcq.equations.shared.base import Equation, Speeds
+from hpcq.equations.shared.base import Equation, Ranges, Speeds
 from hpcq.errors import InputError
 from hpcq.inputs.model import Model
 from hpcq.inputs.waveforms import Wavelet
@@ -13,6 +16,8 @@ from hpcq.scheme.clock import round_down
 from hpcq.scheme.dispersion import HIGHEST_PHASE
 from hpcq.scheme.grid import Patch
 from hpcq.scheme.relaxation import STRONGEST_ABSORPTION, Relaxation, Spectrum
+
+log = logging.getLogger("hpcq")
 
 SAFETY = 0.98  # of the stability limit
 # The largest ωΔt at the top of the wavelet's band, with the dispersion correction and without it.
@@ -37,6 +42,28 @@ def stability_limit(equation: Equation, model: Model, unrelaxed: float, team: Te
     with team.together():
         highest = max((equation.highest_frequency(slab, unrelaxed) for slab in slabs), default=0.0)
     return 2 / team.max(highest)
+
+
+def cells_for_step(
+    kind: type[Equation], equation: Equation, model: Model, ranges: Ranges, limit: float, team: Team
+) -> Model | None:
+    """The model as its cells alone, if only that is stable with the job's own time step. Collective.
+
+    Accurate interfaces shorten the longest step a little, and a job that ran before must still run.
+    """
+    job = equation.job
+    if job.time.step == "auto" or job.time.step < limit or not model.earth or model.averaged:
+        return None
+    cells = replace(model, earth=None)
+    plain = kind(job, model.spacing, equation.stencil, equation.q_model, kind.speeds(job, cells, ranges, team), True)
+    if job.time.step >= stability_limit(plain, cells, Relaxation.of(equation.q_model, 0.0).unrelaxed, team):
+        return None
+    log.warning(
+        f"time.step = {job.time.step:g} s is too long for accurate interfaces and free surfaces, so only the cells' "
+        "own values count, and a reflection may be tens of per cent off; use at most "
+        f'{round_down(SAFETY * limit):g}, or step = "auto"'
+    )
+    return cells
 
 
 def choose_time_step(

@@ -8,7 +8,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from hpcq.attenuation.q_model import QModel
-from hpcq.equations.select import equation_of
+from hpcq.equations.select import equation_of, with_interfaces
 from hpcq.equations.shared.base import Equation, Ranges, Speeds
 from hpcq.inputs.firing import Firing, SourceSet, load_sources
 from hpcq.inputs.model import Model, open_model
@@ -157,9 +157,11 @@ def plan_for_model(
         stencils = Stencils.of(job, model, sources, kind.staggered(job), speeds.slowest)
         stencil = stencils.choose(max(model.spacing))
     q_model, stencil = team.broadcast((q_model, stencil))  # ranks on unlike processors could round a fit differently
-    equation = kind(job, model.spacing, stencil, q_model, speeds)
+    equation = with_interfaces(kind, speeds)(job, model.spacing, stencil, q_model, speeds, sampled=not model.earth)
     stored_components(job, [component.name for component in equation.components()])
     limit = numerics.stability_limit(equation, model, Relaxation.of(q_model, 0.0).unrelaxed, team)
+    if stepping and (cells := numerics.cells_for_step(kind, equation, model, ranges, limit, team)):
+        return plan_for_model(job, cells, team, nodes=nodes, ranges=ranges)
     relaxation, expected = Relaxation.of(q_model, job.time.sample_interval), 0.0
     if stepping:
         waves = equation, wavelet, stencils.spectrum, stencils.band

@@ -34,10 +34,10 @@ class Sponge:
 class Absorber:
     speed: float  # of the fastest waves
     frequency: float  # the wavelet's peak
-    sponge: tuple[Sponge, ...]  # by axis
+    sponge: tuple[tuple[Sponge, Sponge], ...]  # by axis and side
 
     @classmethod
-    def of(cls, fastest: float, frequency: float, sponge: tuple[Sponge, ...]) -> "Absorber":
+    def of(cls, fastest: float, frequency: float, sponge: tuple[tuple[Sponge, Sponge], ...]) -> "Absorber":
         """The speed goes up in steps, so that a small change in the model leaves the layers alone."""
         return cls(2 ** ((np.ceil(4 * np.log2(fastest) + 0.3) - 0.3) / 4), frequency, sponge)
 
@@ -52,12 +52,14 @@ class Absorber:
             depth[depth > 1] = 0  # the half cell past the end has no twin at the start
             # A wave that crosses the layer twice, head on, loses DECADES_PER_CELL for each of its cells.
             d = (POWER + 1) * np.log(10) * DECADES_PER_CELL * self.speed / (2 * spacing) * depth**POWER * (after > 0)
-            alpha = SHIFT * np.pi * self.frequency * (1.05 - depth)
-            if self.sponge[axis].deep:
-                alpha = np.full(cells, max(GUIDED_SHIFT * np.pi * self.frequency, drag))
+            first, second = self.sponge[axis]
+            upper = position < (before + cells - 1 - after) / 2
+            even, deep = np.where(upper, first.even, second.even), np.where(upper, first.deep, second.deep)
+            guided = max(GUIDED_SHIFT * np.pi * self.frequency, drag)
+            alpha = np.where(deep > 0, guided, SHIFT * np.pi * self.frequency * (1.05 - depth))
             decay = np.exp(-(d + alpha) * time_step)
             profiles |= {f"decay {place}": decay, f"gain {place}": d / (d + alpha) * (decay - 1)}
-            sponge = (self.sponge[axis].even + self.sponge[axis].deep * depth**SPONGE_POWER) * d
+            sponge = (even + deep * depth**SPONGE_POWER) * d
             profiles[f"sponge {place}"] = np.exp(-sponge * time_step)
             profiles[f"drag {place}"] = -np.expm1(-np.minimum(d, drag) * time_step)
         return profiles

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from hpcq.inputs.model import Model
 from hpcq.inputs.survey import Survey
 from hpcq.job.schema import Job
+from hpcq.media.places import Boxes, Places
 from hpcq.parallel.team import Team
 
 Window = tuple[slice, ...]
@@ -75,21 +76,46 @@ class Patch:
         window[model.slowest_axis] = slice(cells * team.rank // team.size, cells * (team.rank + 1) // team.size)
         return cls(model, grid, tuple(window))
 
-    def read(self, name: str, *up: int) -> NDArray[np.float64]:
-        """A field's values, one cell further up each of the axes in `up`. A uniform one comes as a single cell."""
+    @property
+    def names(self) -> frozenset[str]:
+        return self.model.names
+
+    @property
+    def ndim(self) -> int:
+        return len(self.window)
+
+    def rows(self) -> NDArray[np.int64]:
+        """Its rows, counted from the model's first."""
+        return np.arange(self.window[-1].start, self.window[-1].stop) - self.grid.shift[-1]
+
+    def places(self, *half: int) -> Places:
+        """Its cells, moved half a cell up these axes. The layers at the sides repeat the model's edges."""
+        axes = []
+        for axis, (cells, first, spacing) in enumerate(
+            zip(self.window, self.model.origin, self.model.spacing, strict=True)
+        ):
+            index = np.arange(cells.start, cells.stop) - self.grid.shift[axis] + (axis in half) / 2
+            start, stop = self.grid.model[axis]
+            index = np.clip(index, start, stop - 1) if axis < self.ndim - 1 else index
+            axes.append(Boxes.around(first + spacing * index, spacing))
+        return Places(tuple(axes), self.model.origin[-1] if self.grid.free_surface else None)
+
+    def read(self, name: str) -> NDArray[np.float64]:
+        """A field's values. A uniform one comes as a single cell."""
         constant = self.model.constant(name)
         if constant is not None:
             return np.full((1,) * len(self.window), constant)
-        moved = (slice(cells.start + (a in up), cells.stop + (a in up)) for a, cells in enumerate(self.window))
-        indices = [self.grid.model_cells(axis, cells) for axis, cells in enumerate(moved)]
+        indices = [self.grid.model_cells(axis, cells) for axis, cells in enumerate(self.window)]
+        if self.model.fields[name].endless:
+            indices[-1] = self.rows()
         values = self.model.read(name, tuple(slice(int(index[0]), int(index[-1]) + 1) for index in indices))
         for axis, index in enumerate(indices):
             if len(index) != values.shape[axis]:
                 values = values.take(index - index[0], axis)
         return values
 
-    def read_or(self, name: str, default: float, *up: int) -> NDArray[np.float64]:
-        return self.read(name, *up) if name in self.model.names else np.full((1,) * len(self.window), default)
+    def read_or(self, name: str, default: float) -> NDArray[np.float64]:
+        return self.read(name) if name in self.model.names else np.full((1,) * len(self.window), default)
 
     def slabs(self) -> list["Patch"]:
         """Parts small enough that temporary arrays cost no memory to speak of."""

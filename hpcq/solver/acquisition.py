@@ -113,7 +113,7 @@ class Sources:
 
 def within_reach(subdomain: Subdomain, interpolator: Interpolator, positions: Real) -> Index:
     """Which of the positions may have a cell of this rank under them."""
-    nearest, margin = interpolator.nearest(positions), interpolator.radius + 1
+    nearest, margin = interpolator.nearest(positions), interpolator.reach
     starts, stops = np.array([(window.start, window.stop) for window in subdomain.window]).T
     return np.flatnonzero(((nearest >= starts - margin) & (nearest < stops + margin)).all(axis=1))
 

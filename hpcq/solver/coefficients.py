@@ -18,7 +18,7 @@ def make_storage(plan: Plan, subdomain: Subdomain) -> Storage:
         storage.view(array)[...] = constants[array.name]
     for axis, cells in enumerate(subdomain.cells):
         profiles = plan.absorber.profiles(subdomain.grid, axis, equation.spacing[axis], time_step)
-        profiles |= equation.profiles(cells.stop)
+        profiles |= equation.profiles(subdomain.grid)
         for array in program.members("profile", axis):
             storage.view(array)[: cells.stop - cells.start] = profiles[array.name][cells]
     for slab in Patch(plan.model, subdomain.grid, subdomain.cells).slabs():

@@ -1,14 +1,19 @@
 """Points between the cells, as Kaiser-windowed sincs over the cells around them (Hicks 2002)."""
 
 from dataclasses import dataclass
-from math import floor, prod
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcq.equations.acoustic.equation import Acoustic
 from hpcq.equations.shared.base import Term
+from hpcq.inputs.earth import Earth
+from hpcq.media.fluid import apparent_positions, source_gains
 from hpcq.plan.plan import Plan
+from hpcq.scheme.column import Column
 from hpcq.scheme.grid import Grid
+from hpcq.solver.one_sided import near_boundary, one_sided
 
 Index = NDArray[np.int64]
 Real = NDArray[np.float64]
@@ -31,15 +36,26 @@ class Interpolator:
     origin: Real  # of the model
     spacing: Real
     radius: int
+    fluid: Earth | None = None  # whose equivalent medium an isotropic acoustic equation steps
+    column: Column | None = None
 
     @classmethod
     def of(cls, plan: Plan, grid: Grid) -> "Interpolator":
         # Either radius is right to 0.03 % down to 5.5 points per wavelength; the wider one down to 3.5.
         radius = 4 if plan.points_per_wavelength >= 5.5 else 6
-        return cls(grid, np.array(plan.model.origin), np.array(plan.model.spacing), radius)
+        earth = plan.model.earth
+        fluid = earth if isinstance(plan.equation, Acoustic) and earth and earth.between_cells(earth.names) else None
+        return cls(grid, np.array(plan.model.origin), np.array(plan.model.spacing), radius, fluid, plan.equation.column)
+
+    @property
+    def reach(self) -> int:
+        """How many cells from its `nearest` a point may touch."""
+        return 2 * self.radius + 2 if self.column else self.radius + 1
 
     def coordinates(self, positions: Real) -> Real:
         """Metres as cells of the model."""
+        if self.fluid:
+            positions = apparent_positions(self.fluid, positions)
         return (positions - self.origin) / self.spacing
 
     def nearest(self, positions: Real) -> Index:
@@ -59,33 +75,37 @@ class Interpolator:
             entry, tap = np.nonzero(share[points])
             points = points[entry]
             cells, weights = cells[entry] * size + along[points, tap], weights[entry] * share[points, tap]
+        if term.by_modulus and self.fluid and len(points):
+            index = np.stack(np.unravel_index(cells, self.grid.shape), axis=1) - self.grid.shift
+            index[:, :-1] = np.clip(index[:, :-1], *(np.transpose(self.grid.model[:-1]) - [[0], [1]]))
+            weights = weights * source_gains(self.fluid, self.grid.free_surface, index, positions[points + start])
         return points + start, cells, weights
 
     def _along(self, axis: int, coordinates: Real, term: Term) -> tuple[Index, Real]:
-        half = axis in term.half
-        coordinates = coordinates - half / 2
+        half, vertical = axis in term.half, axis == len(self.grid.shape) - 1
+        column = self.column if vertical else None
+        cells, weights = self._sinc((column.row_at(coordinates) if column else coordinates) - half / 2)
+        if column:
+            for depth in np.unique(coordinates[near_boundary(column, coordinates, self.radius)]):
+                here = coordinates == depth
+                cells[here], weights[here] = one_sided(column, depth, term, half, self.radius) or (
+                    cells[here],
+                    weights[here],
+                )
+        if self.grid.free_surface and vertical and term.mirror:
+            weights = self._folded(cells, weights, half, term.mirror)
+        if column and term.injected:
+            weights = weights / column.at(column.shares, 2 * cells + half)
+        cells = cells + self.grid.shift[axis]
+        return cells, weights * ((cells >= 0) & (cells < self.grid.shape[axis]))
+
+    def _sinc(self, coordinates: Real) -> tuple[Index, Real]:
         on_cell = np.abs(coordinates - np.rint(coordinates)) < 1e-6
         coordinates = np.where(on_cell, np.rint(coordinates), coordinates)
         cells = np.floor(coordinates).astype(np.int64)[:, None] + np.arange(1 - self.radius, 1 + self.radius)
         distance = cells - coordinates[:, None]
         window = np.i0(KAISER_SHAPE * np.sqrt(1 - (distance / self.radius) ** 2)) / np.i0(KAISER_SHAPE)
-        weights = np.where(on_cell[:, None], distance == 0, np.sinc(distance) * window)
-        cells = cells + self.grid.shift[axis]
-        if self.grid.free_surface and axis == len(self.grid.shape) - 1:
-            if term.mirror:
-                weights = self._folded(cells, weights, half, term.mirror)
-            else:
-                for point in np.flatnonzero((cells[:, 0] < 0) & ((cells[:, self.radius - 1] < 0) | ~on_cell)):
-                    cells[point], weights[point] = self._one_sided(coordinates[point])
-            weights = weights * np.take([*term.rows, 1.0], cells, mode="clip")
-        return cells, weights * ((cells >= 0) & (cells < self.grid.shape[axis]))
-
-    def _one_sided(self, depth: float) -> tuple[Index, Real]:
-        """With no image, a polynomial through the first rows: as many below the point as above, and at least five."""
-        cells, rows = np.arange(2 * self.radius), range(max(5, 2 * floor(depth) + 2))
-        weights = np.zeros(len(cells))
-        weights[rows] = [prod((depth - other) / (row - other) for other in rows if other != row) for row in rows]
-        return cells, weights
+        return cells, np.where(on_cell[:, None], distance == 0, np.sinc(distance) * window)
 
     @staticmethod
     def _folded(cells: Index, weights: Real, half: bool, sign: int) -> Real:

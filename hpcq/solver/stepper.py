@@ -23,7 +23,7 @@ class Stepper:
         self._subdomain, self._storage, self._team = subdomain, storage, team
         self._sweep, self._kernel = sweep_for(storage.dtype), kernel_address(subdomain.program, storage.dtype)
         self._schedule = _schedule(subdomain, storage.dtype, threads)
-        self.depth = min(team.allgather(self._schedule.depth))
+        self.depth = team.min(self._schedule.depth)
         self._pool = ThreadPoolExecutor(max(1, self._schedule.threads - 1))
         self._exchanges = [
             [exchange_of(team, storage, stage.writes, parity, subdomain.faces) for stage in subdomain.program.stages]

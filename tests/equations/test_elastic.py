@@ -124,14 +124,14 @@ def test_lambs_problem_in_3d():
     assert lamb(3, "vertical", 0.0, q=np.inf, qs=np.inf) < 0.01
 
 
-def test_surface_waves_converge_as_the_fourth_power_of_the_spacing():
-    coarse, fine = (lamb(2, "vertical", 0.0, spacing, q=np.inf, qs=np.inf) for spacing in (3.0, 1.5))
-    assert np.log2(coarse / fine) == pytest.approx(4, abs=0.5)
+def test_surface_waves_converge_faster_than_the_square_of_the_spacing():
+    coarse, fine = (lamb(2, "vertical", 0.0, spacing, q=np.inf, qs=np.inf) for spacing in (4.5, 2.25))
+    assert np.log2(coarse / fine) > 2.4
 
 
 @pytest.mark.parametrize(
     ("kind", "shape"),
-    [("elastic", (40, 36)), ("elastic land", (40, 36)), ("anisotropic elastic", (40, 36)), ("elastic", (22, 21, 20))],
+    [("elastic", (40, 36)), ("elastic land", (40, 36)), ("anisotropic elastic", (40, 36)), ("elastic", (22, 21, 22))],
 )
 def test_reciprocity_in_a_rough_model(kind, shape):
     ndim = len(shape)

@@ -14,8 +14,6 @@ from solids import SHARED, layered, rough_fields
 from hpcq import InputError
 from hpcq.equations.elastic.plane_waves import backwardness
 from hpcq.equations.shared.base import Speeds
-from hpcq.scheme.stencils import staggered_weights
-from hpcq.scheme.surface import closure_for
 from hpcq.solver.shot import Simulation
 
 AIR, WATER, GRANITE = (340, 0, 1.2), (1500, 0, 1000), (4500, 2600, 2600)
@@ -42,7 +40,7 @@ def job_of(fields, shape=(24, 44)):
     return {
         "model": {"shape": shape, "spacing": 5.0} | fields,
         "source": {"positions": [[*across, 22.0]], "frequency": 15.0},
-        "receivers": {"positions": [[*across, 0.0]]},
+        "receivers": {"positions": [[*across, 10.0]]},
         "time": {"duration": 40.0, "sample_interval": 0.004, "allow_long": True},
         "boundary": {"top": "free"},
         "numerics": SHARED["numerics"],
@@ -107,7 +105,7 @@ def test_waves_off_the_symmetry_planes_get_a_sponge_too():
     stiffnesses = {11: 5.2, 12: 1.9, 13: 0.6, 22: 1.6, 23: 1.8, 33: 4.5, 44: 1.4, 55: 0.5, 66: 0.5}
     job = job_of({f"c{ij}": 3e9 * c for ij, c in stiffnesses.items()} | {"rho": 1000.0}, (12, 12, 12))
     plan = plan_of(job, boundary={"width": 8})
-    assert plan.speeds.sponge[0].even > 0.175
+    assert plan.speeds.sponge[0][0].even > 0.175
     first, halfway, last = pressures(plan, 4000)
     assert last < halfway < 0.02 * first
 
@@ -135,21 +133,14 @@ def checkered():
 )
 def test_the_limit_of_the_time_step_is_safe_and_not_wasteful(fields, slack):
     job = job_of(fields) | {"boundary": {"top": "free", "width": 0}}
+    if np.ndim(fields.get("vs")) and np.ptp(fields["vs"], axis=0).any():  # wide stencils refuse rough air
+        job["numerics"] = job["numerics"] | {"space_order": 2}
     plan = plan_of(job, time={"duration": 4.0})
     plan = plan_of(job, time={"duration": 8.0, "step": 0.999 * plan.stability_limit})
     _, halfway, last = pressures(plan, 4000)
     assert last < 3 * halfway
     first, _, last = pressures(replace(plan, clock=replace(plan.clock, time_step=slack * plan.stability_limit)), 2000)
     assert not last < 1e6 * first
-
-
-@pytest.mark.parametrize("order", range(2, 17, 2))
-def test_the_surface_closure_has_positive_shares_and_differentiates(order):
-    closure = closure_for(staggered_weights(order))
-    for half, rows in closure.rows.items():
-        places, targets = np.arange(rows.shape[1]) + 0.5 * (not half), np.arange(len(rows)) + 0.5 * half
-        assert closure.shares[half].min() > 0.3
-        assert rows @ np.sin(0.1 * places) == pytest.approx(0.1 * np.cos(0.1 * targets), abs=3e-4)
 
 
 def with_cell(fields, shape, **values):
@@ -223,7 +214,6 @@ def test_fields_that_do_not_go_together_are_refused(fields, message):
         ({"vp": 3000.0, "vs": 1700.0}, "density is 1000"),
         ({"vp": 3000.0, "vs": 1700.0, "rho": 2e3, "q": 50.0}, "S waves lose nothing"),
         (ROCK | {"gamma": 0.1}, "model.gamma has no effect"),
-        (ROCK | {"vs": 900.0}, "points per S wavelength under the free surface"),
     ],
 )
 def test_likely_oversights_get_a_warning(fields, message, caplog):

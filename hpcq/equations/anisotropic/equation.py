@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 from hpcq.equations.anisotropic.kernel import AnisotropicKernel
+from hpcq.equations.elastic.backus import evaluated
 from hpcq.equations.elastic.equation import Elastic
+from hpcq.equations.elastic.medium import Medium
 from hpcq.equations.elastic.passivity import ROUNDING
-from hpcq.equations.elastic.rock import CalibratedRock
 from hpcq.equations.shared.base import Component
-from hpcq.equations.shared.staggering import Real
+from hpcq.equations.shared.staggering import Pair, Real
 
 
 @dataclass(frozen=True)
@@ -15,13 +16,23 @@ class AnisotropicElastic(Elastic):
     name = "anisotropic viscoelastic"
     kernel_type = AnisotropicKernel
 
-    def normal_medium(self, rock: CalibratedRock, scale: float) -> dict[str, Real]:
+    def normal_medium(self, medium: Medium, scale: float) -> dict[str, Real]:
         # Fluids and elliptical media are singular, and a negative eigenvalue from rounding would grow.
         return {
-            f"stiffness {a}{b} {power}": scale * (1 if a == b else 1 - 2 * ROUNDING) * rock.coefficient(parts, power)
-            for (a, b), parts in rock.normal.items()
-            for power in range(self.q_model.order + 1)
+            f"stiffness {a}{b} {power}": scale * (1 if a == b else 1 - 2 * ROUNDING) * term
+            for (a, b), series in medium.normal().items()
+            for power, term in enumerate(series)
         }
+
+    def normal_springs(self, medium: Medium, z: float) -> dict[Pair, Real]:
+        return evaluated(medium.normal(), z)
+
+
+@dataclass(frozen=True)
+class LayeredElastic(AnisotropicElastic):
+    """Isotropic rocks, of which a cell that an interface crosses is an anisotropic mixture."""
+
+    name = Elastic.name
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from hpcq.attenuation.q_model import truncated_exponential
 from hpcq.equations.acoustic.equation import Acoustic
 from hpcq.equations.density.kernel import DensityKernel
 from hpcq.equations.shared.stability import Bound, Springs, tiles
-from hpcq.equations.shared.staggering import Real, buoyancies, cut, density, widened, within_grid
+from hpcq.equations.shared.staggering import Real, buoyancies, density, widened, within_grid
 from hpcq.job.schema import Job
+from hpcq.media import fluid
 from hpcq.scheme.grid import Patch
 
 
@@ -24,16 +25,21 @@ class VariableDensity(Acoustic):
 
     def highest_frequency(self, patch: Patch, unrelaxed: float) -> float:
         def springs(patch: Patch) -> Springs:
-            rho = density(widened(patch, 0, 1))
             modulus, inverse_q0 = self.reference(patch)
-            stiffest = cut(rho) * modulus * truncated_exponential(unrelaxed * inverse_q0, self.q_model.order)
+            stiffest = density(patch) * modulus * truncated_exponential(unrelaxed * inverse_q0, self.q_model.order)
             pairs = [(a, b) for a in range(self.ndim) for b in range(a, self.ndim)]
-            return Springs(buoyancies(rho), dict.fromkeys(pairs, stiffest), {})
+            return Springs(self.buoyancies(patch), dict.fromkeys(pairs, stiffest), {})
 
         of_cells = super().highest_frequency(patch, unrelaxed)
         if patch.model.constant("rho") is not None:
             return of_cells
-        return max(of_cells, Bound(self.spacing, self.stencil.first).of_patch(patch, springs))
+        return max(of_cells, Bound(self.spacing, self.stencil.first).of_patch(self.with_ringing(patch), springs))
+
+    def buoyancies(self, patch: Patch) -> list[Real]:
+        earth = patch.model.earth
+        if earth and earth.between_cells({"rho"}):
+            return [fluid.buoyancy(earth, patch.places(axis), axis) for axis in range(self.ndim)]
+        return buoyancies(density(widened(patch, 0, 1)))
 
     def weights(self) -> dict[str, tuple[float, ...]]:
         return {"first": self.stencil.first}
@@ -43,9 +49,10 @@ class VariableDensity(Acoustic):
         return DensityKernel(self.ndim, (), first, self.q_model.order, self.q_model.mechanisms, self.free_surface)
 
     def medium(self, patch: Patch, time_step: float) -> dict[str, Real]:
-        medium, rho = super().medium(patch, time_step), density(widened(patch, 0, 1))
-        medium["modulus"] = medium["modulus"] * cut(rho)
-        for axis, buoyancy in enumerate(buoyancies(rho)):
+        patch = self.averaged(patch)
+        medium = super().medium(patch, time_step)
+        medium["modulus"] = medium["modulus"] * density(patch)
+        for axis, buoyancy in enumerate(self.buoyancies(patch)):
             scale = (self.spacing[0] / self.spacing[axis]) ** 2 * within_grid(patch, axis)
             medium[f"buoyancy {axis}"] = scale * buoyancy
         return medium

@@ -6,8 +6,8 @@ Normal stresses lie on whole cells, vᵢ half a cell up axis i, and σᵢⱼ hal
 and velocities half a step before. Buoyancies and stiffnesses are multiplied by Δt/Δx. Z acts on each strain rate once,
 and every stiffness takes its own sum of the powers.
 
-Under the free surface of a fluid, fields on whole rows are odd and those on half rows even. Under that of a solid,
-derivatives along z take the corrections of `hpcq.scheme.surface`.
+Under the free surface of a fluid, fields on whole rows are odd and those on half rows even. Under that of a solid, and
+at seams, each row has weights of its own for the derivative along z (`hpcq.scheme.column`).
 """
 
 from collections.abc import Sequence
@@ -41,9 +41,11 @@ class ElasticKernel:
     weights: Weights
     order: int
     mechanisms: int
-    closure: int  # how far the corrections under the free surface of a solid reach; 0 if there is none
+    reach: int = 0  # of the rows' own weights
+    closed: bool = False  # the free surface is a closure
+    seams: bool = False  # rows may have their own weights anywhere, not only under the surface
     shear: bool = True  # false in the acoustic approximation
-    seabed: bool = False  # fluid meets solid
+    seabed: bool = False  # fluid meets solid other than at a seam
 
     def update_velocities(self, cell: Cell) -> None:
         for a in cell.axes:
@@ -96,19 +98,20 @@ class ElasticKernel:
         return cell.profile(self.ndim - 1, "surface") * (rate + cell.field(SURFACE_SOURCE).value)
 
     def near_solid_surface(self, cell: Cell) -> bool:
-        return self.closure > 0 and self.ndim - 1 in cell.layers
+        return self.closed and self.ndim - 1 in cell.layers
 
     def powers(self, cell: Cell, a: int, b: int, strain: Value, *, trial: bool = False) -> Powers:
         return powers_of_z(cell, f"strain {a}{b}", strain, self.order, self.mechanisms, trial=trial)
 
     def derivative(self, cell: Cell, name: str, axis: int, *, half: bool) -> Value:
-        field = cell.field(name)
-        result = difference(field, axis, self.weights, half=half)
-        if axis == self.ndim - 1 and not self.closure:
+        field, vertical = cell.field(name), axis == self.ndim - 1
+        if vertical and not self.closed:
             field.mirror(-1 if half else 1, staggered=not half)
-        elif axis == self.ndim - 1 and self.near_solid_surface(cell):
-            offsets = range(half - self.closure, half + self.closure)
-            result += total(cell.profile(axis, f"closure {half} {n}") * field[axis, n] for n in offsets)
+        if vertical and (self.seams or self.near_solid_surface(cell)):
+            neighbours = enumerate(range(half - self.reach, half + self.reach))
+            result = total(cell.profile(axis, f"weight {half} {n}") * field[axis, offset] for n, offset in neighbours)
+        else:
+            result = difference(field, axis, self.weights, half=half)
         result = stretched(cell, axis, name, result, half=half)
         return cell.constant(f"1/spacing {axis}") * result if axis else result
 

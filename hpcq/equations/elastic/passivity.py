@@ -12,11 +12,14 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcq.attenuation.q_model import QModel
+from hpcq.equations.elastic.backus import Matrix, evaluated
 from hpcq.equations.elastic.rock import THOMSEN, TSVANKIN, CalibratedRock, Rock, weighted
 from hpcq.equations.shared.staggering import Pair, Real
 from hpcq.errors import InputError
 from hpcq.job.model_table import Q_FIELDS
 from hpcq.scheme.grid import Patch
+from hpcq.scheme.relaxation import Relaxation
 
 log = logging.getLogger("hpcq")
 
@@ -37,13 +40,12 @@ def check_passive(rock: Rock) -> None:
         plane = {pair: loss for pair, loss in losses.items() if 2 not in pair}
         if _semidefinite(plane).all():
             log.warning(
-                "model: q is above 0.75 (vp/vs)² qs, so the bulk modulus has a negative Q. No wave gains energy in "
-                "a uniform model, but any other would be refused; a lower q or a higher qs mends it"
+                "model: q is above 0.75 (vp/vs)² qs, so the bulk modulus has a negative Q. That is harmless in a "
+                "uniform model, but a model that varies would be refused; to avoid it, lower q or raise qs"
             )
             return
     cure = (
-        f"S waves may not lose more than P waves allow: q must be at most {'0.75 ' * (ndim == 3)}(vp/vs)² qs. "
-        "Lower q or raise qs"
+        f"compression would gain energy: q must be at most {'0.75 ' * (ndim == 3)}(vp/vs)² qs. Lower q or raise qs"
         if isotropic
         else "the matrix of cij/qij must be positive semidefinite, with (c13/q13)² at most (c11/q11)(c33/q33) and so "
         "on. Bring the Qs closer together"
@@ -61,6 +63,15 @@ def check_limits(rock: CalibratedRock, relaxed: float, unrelaxed: float) -> None
             "bring the Qs closer together, or narrow attenuation.band",
             q=True,
         )
+
+
+def is_passive(matrix: Matrix, q_model: QModel) -> NDArray[np.bool_]:
+    """The same three conditions, for stiffnesses that are given as series in Z."""
+    limits = Relaxation.of(q_model, 0.0)
+    good = _semidefinite(evaluated(matrix, limits.relaxed)) & _semidefinite(evaluated(matrix, limits.unrelaxed))
+    if not q_model.order:
+        return good
+    return good & _semidefinite({(a, b): s[1] + 1e-12 * s[0] * (a == b) for (a, b), s in matrix.items()})
 
 
 def _semidefinite(matrix: Mapping[Pair, Real]) -> NDArray[np.bool_]:

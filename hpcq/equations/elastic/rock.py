@@ -8,14 +8,18 @@ from collections.abc import Callable
 from functools import cache, cached_property
 from itertools import combinations, combinations_with_replacement, product
 from math import factorial
+from typing import Generic, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcq.attenuation.q_model import QModel, truncated_exponential
 from hpcq.equations.shared.staggering import Pair, Real, around, density, widened
 from hpcq.job.model_table import VOIGT
+from hpcq.media.places import Reader
 from hpcq.scheme.grid import Patch
 
+Cells = TypeVar("Cells", bound=Reader)
 Stiffness = dict[str, Real]  # its parts in Pa, by the model's name for their Q
 
 THOMSEN = frozenset({"epsilon", "delta", "gamma"})
@@ -34,12 +38,12 @@ def voigt(pair: Pair, ndim: int) -> str:
     return "".join(("13", "123")[ndim - 2][axis] for axis in pair)
 
 
-class Rock:
-    def __init__(self, patch: Patch) -> None:
-        self.patch, self.density, self._names = patch, density(patch), patch.model.names
+class Rock(Generic[Cells]):
+    def __init__(self, patch: Cells) -> None:
+        self.patch, self.density, self._names = patch, density(patch), patch.names
         self.inverse_q = cache(lambda name: patch.read_or(name, 0.0))
         self.values = _given(patch) if "c33" in self._names else _from_velocities(patch, self.density)
-        axes = range(len(patch.window))
+        axes = range(patch.ndim)
         self.normal = {(a, b): self._parts(voigt((a, b), len(axes))) for a, b in combinations_with_replacement(axes, 2)}
         self.shear = {pair: self._parts(SHEAR_OF[voigt(pair, len(axes))]) for pair in combinations(axes, 2)}
 
@@ -63,8 +67,8 @@ def weighted(stiffness: Stiffness, weight: Callable[[str], Real | float] = lambd
     return np.asarray(sum(part * weight(name) for name, part in stiffness.items()))
 
 
-class CalibratedRock(Rock):
-    def __init__(self, patch: Patch, q_model: QModel) -> None:
+class CalibratedRock(Rock[Cells]):
+    def __init__(self, patch: Cells, q_model: QModel) -> None:
         super().__init__(patch)
         self._order = q_model.order
         self._reference = cache(lambda name: q_model.reference(self.inverse_q(name)))
@@ -85,6 +89,17 @@ class CalibratedRock(Rock):
             return scale / factorial(power)
 
         return weighted(stiffness, weight)
+
+    @property
+    def series(self) -> dict[Pair, list[Real]]:
+        """The coefficients of every power of Z in each normal stiffness."""
+        powers = range(self._order + 1)
+        return {pair: [self.coefficient(parts, power) for power in powers] for pair, parts in self.normal.items()}
+
+    @property
+    def isotropic(self) -> tuple[tuple[Real, Real], tuple[Real, Real]]:
+        """The `reference` of the P modulus, and that of the rigidity."""
+        return self.reference(self.normal[0, 0]), self.reference(self.shear[0, 1])
 
     def at(self, z: float, stiffnesses: dict[Pair, Stiffness]) -> dict[Pair, Real]:
         """Where Z has this real value, as it has at the lowest and the highest frequencies."""
@@ -108,29 +123,32 @@ class CalibratedRock(Rock):
         return means
 
 
+def is_fluid(medium: Reader) -> NDArray[np.bool_]:
+    shear = (medium.read(name) for name in medium.names & {"vs", "c44", "c55", "c66"})
+    return sum(shear, np.zeros((1,) * medium.ndim)) == 0
+
+
 def fluid_near_solid(patch: Patch, reach: int) -> Real:
     """1 in fluid cells with a solid one at most `reach` cells away along an axis, and 0 elsewhere."""
     wide = widened(patch, reach, reach)
-    solid = np.zeros([cells.stop - cells.start for cells in wide.window], bool)
-    for name in patch.model.names & {"vs", "c44", "c55", "c66"}:
-        solid |= wide.read(name) > 0
+    solid = np.broadcast_to(~is_fluid(wide), [cells.stop - cells.start for cells in wide.window])
     near = np.zeros_like(solid)
     for axis, shift in product(range(solid.ndim), range(-reach, reach + 1)):
         near |= np.roll(solid, shift, axis)
     return (near & ~solid)[tuple(slice(reach, count - reach) for count in solid.shape)].astype(float)
 
 
-def _given(patch: Patch) -> dict[str, Real]:
-    values = {ij: patch.read(f"c{ij}") for ij in VOIGT if f"c{ij}" in patch.model.names}
+def _given(patch: Reader) -> dict[str, Real]:
+    values = {ij: patch.read(f"c{ij}") for ij in VOIGT if f"c{ij}" in patch.names}
     values = {ij: values[twin] for ij, twin in VTI_TWINS.items() if twin in values} | values
     if "12" not in values and "66" in values:
         values["12"] = values["11"] - 2 * values["66"]
     return values
 
 
-def _from_velocities(patch: Patch, rho: Real) -> dict[str, Real]:
+def _from_velocities(patch: Reader, rho: Real) -> dict[str, Real]:
     """Thomsen's (1986) definitions, or Tsvankin's (1997) with no shear. An impossible δ gives NaN."""
-    names = patch.model.names
+    names = patch.names
     c33, c55 = (rho * np.square(patch.read_or(name, 0.0)) for name in ("vp", "vs"))
 
     def stiffened(value: Real, name: str) -> Real:

@@ -8,10 +8,13 @@ from numpy.typing import NDArray
 
 from hpcq.equations.elastic.passivity import check_passive
 from hpcq.equations.elastic.plane_waves import backwardness, oblique_backwardness, planes, speed_range
-from hpcq.equations.elastic.rock import Rock, is_orthorhombic
+from hpcq.equations.elastic.rock import Rock, is_fluid, is_orthorhombic
+from hpcq.equations.elastic.seams import Layering, find_seams
 from hpcq.equations.shared.base import Speeds
 from hpcq.equations.shared.staggering import Real
+from hpcq.errors import InputError
 from hpcq.inputs.model import Model
+from hpcq.inputs.scan import widest
 from hpcq.job.schema import Job
 from hpcq.parallel.team import Team
 from hpcq.scheme.boundary import Sponge
@@ -24,6 +27,12 @@ MARGIN = 1.5  # on the backwardness of plane waves, for the directions between t
 DEEP_SPONGE = ((1.0, 3.0), (0.0, 0.25))
 EVEN_SPONGE = ((3.0, 10.0), (0.0, 0.04))
 FLUID_SPONGE = 0.02  # the least even one where fluid and solid meet
+AIR_DENSITY = 50.0  # kg/m³; a lighter fluid is air, or stands for a vacuum
+AIR_REFUSAL = (
+    f"model: air or vacuum (a fluid lighter than {AIR_DENSITY:g} kg/m³) meets a solid other than along a flat "
+    "interface, and wide stencils give wrong waves there. For flat ground, leave out the air and set boundary.top = "
+    '"free". For hills and cavities, set numerics.space_order = 2, with 30 or more points per S wavelength'
+)
 
 
 @dataclass
@@ -45,21 +54,43 @@ class Extremes:
         return high / low if low else inf if high else 1.0
 
 
-def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool) -> Speeds:
+def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool, shear: bool) -> Speeds:
     """Collective."""
-    slabs = Patch.share(model, job.boundary.top == "free", team).slabs()
-    found = Extremes()
+    free = job.boundary.top == "free"
+    slabs = Patch.share(model, free, team).slabs()
+    found, rows = Extremes(), np.zeros((3, model.shape[-1]), bool)
     with team.together():
         for slab in slabs[: 1 if model.is_uniform else None]:
             rock = Rock(slab)
             check_passive(rock)
             _look(job, rock, found, isotropic)
-    for other in team.allgather(found.limits):
-        for name, limits in other.items():
-            found.add(name, np.array(limits), limits[0] <= limits[1])
-    surface, seabed = found["surface"][0], found["shear"][0] == 0 < found["shear"][1]
-    sponge = tuple(_sponge(found, axis) for axis in range(len(model.shape)))
-    return Speeds(*found["speed"], found["1/Q"], surface if surface < inf else None, sponge, seabed)
+            rows[:, slab.window[-1]] |= _kinds_by_row(rock)
+    found, rows = Extremes(team.reduce(found.limits, widest)), team.reduce(rows, np.logical_or)
+    layering = find_seams(model.earth, free, team, shear=shear) if model.earth else Layering()
+    slabs_hold = [
+        np.any(part, axis=1).tolist() for part in np.split(rows, [seam.row + 1 for seam in layering.seams], axis=1)
+    ]
+    if model.earth and job.numerics.space_order != 2 and any(solid and air for solid, _, air in slabs_hold):
+        raise InputError(AIR_REFUSAL)
+    surface, seabed = found["surface"][0], any(solid and fluid for solid, fluid, _ in slabs_hold)
+    sponge = tuple(_sponges(found, axis, model.earth is not None, seabed) for axis in range(len(model.shape)))
+    return Speeds(
+        *found["speed"],
+        found["1/Q"],
+        surface if surface < inf else None,
+        sponge,
+        seabed,
+        fluids=bool(rows[1].any()),
+        seams=layering.seams,
+        layered=layering.averaged,
+    )
+
+
+def _kinds_by_row(rock: Rock) -> NDArray[np.bool_]:
+    """Whether each row has any solid, any fluid and any air."""
+    fluid = is_fluid(rock.patch)
+    kinds = np.broadcast_arrays(~fluid, fluid, fluid & (rock.density < AIR_DENSITY))
+    return np.array([kind.reshape(-1, kind.shape[-1]).any(axis=0) for kind in kinds])
 
 
 def _look(job: Job, rock: Rock, found: Extremes, isotropic: bool) -> None:
@@ -68,32 +99,47 @@ def _look(job: Job, rock: Rock, found: Extremes, isotropic: bool) -> None:
             found.add("1/Q", rock.inverse_q(name), part != 0)  # the qs of a fluid does not count
     shape, free = rock.patch.model.shape, job.boundary.top == "free"
     cells = np.ix_(*(np.arange(part.start, part.stop) for part in rock.patch.window))
-    # The cells that each axis's layers repeat; with an aperture, any cell may be on a side.
-    edges = [(i == 0) | (i == n - 1) | (job.numerics.aperture is not None) for i, n in zip(cells, shape, strict=True)]
-    edges[-1] = (cells[-1] == shape[-1] - 1) | ((cells[-1] == 0) & (not free))
+    # The cells that each layer repeats, by axis and side; with an aperture, any cell may be on a side.
+    edges = {
+        (axis, side): (i == side * (n - 1)) | (job.numerics.aperture is not None and axis < len(shape) - 1)
+        for axis, (i, n) in enumerate(zip(cells, shape, strict=True))
+        for side in range(2)
+        if not (free and axis == len(shape) - 1 and side == 0)
+    }
     for number, (pair, plane) in enumerate(planes(rock)):
         (slowest, fastest), shear = speed_range(plane), plane[3]
-        found.add("shear", shear)
         found.add("surface", slowest, (shear > 0) & (cells[-1] == 0) & free)
-        for speed in slowest, fastest:
-            found.add("speed", speed)
-            for axis, edge in enumerate(edges):
-                found.add(f"speed {axis}", speed, edge)
+        found.add("speed", slowest)
+        found.add("speed", fastest)
         impedance = rock.density * np.sqrt(shear)
-        for axis, edge in enumerate(edges):
-            found.add(f"impedance {axis} {number}", impedance, edge)
+        for (axis, side), edge in edges.items():
+            found.add(f"speed {axis} {side}", slowest, edge)
+            found.add(f"speed {axis} {side}", fastest, edge)
+            found.add(f"impedance {number} {axis} {side}", impedance, edge)
+            if not isotropic and axis in pair:
+                found.add(f"backward {axis} {side}", np.array(backwardness(plane, edge)[pair.index(axis)]))
         if isotropic:
             break
-        for side, axis in enumerate(pair):
-            found.add(f"backward {axis}", np.array(backwardness(plane, edges[axis])[side]))
     if len(shape) == 3 and is_orthorhombic(rock.patch.model.names):
-        for axis, edge in enumerate(edges):
-            found.add(f"backward {axis}", np.array(oblique_backwardness(rock, edge, axis)))
+        for (axis, side), edge in edges.items():
+            found.add(f"backward {axis} {side}", np.array(oblique_backwardness(rock, edge, axis)))
 
 
-def _sponge(found: Extremes, axis: int) -> Sponge:
-    contrast = max(found.ratio(name) for name in found.limits if name.startswith(f"impedance {axis}"))
-    even = MARGIN * max(0.0, found[f"backward {axis}"][1])
+def _sponges(found: Extremes, axis: int, apart: bool, seabed: bool) -> tuple[Sponge, Sponge]:
+    """The first release judged the two sides of an axis together."""
+    sponges = []
+    for side in range(2):
+        own = Extremes()
+        for name, limits in found.limits.items():
+            if name.endswith(tuple(f" {axis} {s}" for s in ([side] if apart else range(2)))) and limits[0] <= limits[1]:
+                own.add(name[:-4], np.array(limits))
+        sponges.append(_sponge(own))
+    return sponges[0], sponges[1]
+
+
+def _sponge(found: Extremes) -> Sponge:
+    contrast = max((found.ratio(name) for name in found.limits if name.startswith("impedance")), default=1.0)
+    even = MARGIN * max(0.0, found["backward"][1])
     if contrast > 1:
-        even += max(float(np.interp(found.ratio(f"speed {axis}"), *EVEN_SPONGE)), FLUID_SPONGE * (contrast == inf))
+        even += max(float(np.interp(found.ratio("speed"), *EVEN_SPONGE)), FLUID_SPONGE * (contrast == inf))
     return Sponge(*(ceil(1000 * share - 1e-3) / 1000 for share in (even, np.interp(contrast, *DEEP_SPONGE))))

@@ -13,7 +13,8 @@ from hpcq.equations.shared.operators import Weights, named
 from hpcq.inputs.model import Model
 from hpcq.job.schema import Job
 from hpcq.scheme.boundary import Sponge
-from hpcq.scheme.grid import Patch
+from hpcq.scheme.column import Column, Seam
+from hpcq.scheme.grid import Grid, Patch
 from hpcq.scheme.stencils import Stencil
 
 if TYPE_CHECKING:
@@ -30,8 +31,10 @@ class Term:
     scale: float = 1.0
     half: tuple[int, ...] = ()  # the axes along which the field's cells lie half a cell up
     mirror: int = -1  # the sign of its image in a free surface; 0 if it has none
-    rows: tuple[float, ...] = ()  # further factors for the grid's first rows
+    injected: bool = False  # of a source: it counts for more in a row that holds only a share of a cell
+    wet: bool = False  # a point on a sea floor takes it from the fluid, and not from the solid
     medium: str | None = None  # of a source: the coefficient that multiplies it in each cell
+    by_modulus: bool = False  # it acts on the isotropic acoustic equations; see `hpcq.media.fluid.source_gains`
     entry: int = 0  # of a source: which entry of its direction or moment multiplies it
 
 
@@ -68,8 +71,11 @@ class Speeds:
     fastest: float
     inverse_q: tuple[float, float]
     surface: float | None = None  # of the slowest S waves on a free surface, if any of it is solid
-    sponge: tuple[Sponge, ...] = (Sponge(),) * 3  # by axis, what keeps the absorbing layers stable
-    seabed: bool = False  # there are both fluid and solid cells
+    sponge: tuple[tuple[Sponge, Sponge], ...] = ((Sponge(), Sponge()),) * 3  # by axis and side, for stable layers
+    seabed: bool = False  # fluid meets solid other than at a seam
+    fluids: bool = False  # an elastic model has some
+    seams: tuple[Seam, ...] = ()  # the flat interfaces at which differences along z end
+    layered: bool = False  # an elastic model has other interfaces between its cells, which need Backus's stiffnesses
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,7 @@ class Equation(ABC):
     stencil: Stencil
     q_model: QModel
     extremes: Speeds
+    sampled: bool = False  # only the cells' values count, as in the first release
 
     @property
     def ndim(self) -> int:
@@ -92,6 +99,11 @@ class Equation(ABC):
     @property
     def free_surface(self) -> bool:
         return self.job.boundary.top == "free"
+
+    @property
+    def column(self) -> Column | None:
+        """The rows, unless they are all plain."""
+        return None
 
     @classmethod
     @abstractmethod
@@ -126,8 +138,8 @@ class Equation(ABC):
         """The program's constants, apart from those of the memory variables."""
         return {key: value for name, weights in self.weights().items() for key, value in named(name, weights).items()}
 
-    def profiles(self, cells: int) -> dict[str, NDArray[np.float64]]:
-        """The program's profiles, at least this long, apart from those of the absorbing layers."""
+    def profiles(self, grid: Grid) -> dict[str, NDArray[np.float64]]:
+        """The program's profiles along z, apart from those of the absorbing layers."""
         return {}
 
     @abstractmethod

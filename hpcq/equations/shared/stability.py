@@ -7,15 +7,20 @@ u = 1/(√ρ · spacing) that is exact in a uniform isotropic medium, and close 
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcq.equations.shared.staggering import Pair, Real, widened
+from hpcq.media.filters import REACH
+from hpcq.scheme.closure import ROWS
+from hpcq.scheme.column import Column
 from hpcq.scheme.grid import Patch
-from hpcq.scheme.surface import Closure
 
 TILE_CELLS = 250_000
+SWAY_STEPS = 32
 
 
 @dataclass(frozen=True)
@@ -31,30 +36,49 @@ class Springs:
 class Bound:
     spacing: tuple[float, ...]
     weights: tuple[float, ...]  # of the staggered derivative
-    closure: Closure | None = None
+    column: Column | None = None
 
     def of_cells(self, springs: Springs) -> float:
         """In rad/s, if each cell's medium filled all space."""
         gain = 2 * sum(map(abs, self.weights))
-        return float(np.sqrt(max(ratio.max() for ratio in self._ratios(springs, lambda values, *_: gain * values))))
+        return float(
+            np.sqrt(max(ratio.max() for ratio in self._ratios(springs, lambda values, *_: gain * values, [1.0] * 3)))
+        )
 
     def of_patch(self, patch: Patch, springs_of: Callable[[Patch], Springs]) -> float:
         """In rad/s, with the cells that the patch's stencils reach. The patch spans z."""
-        margin = 2 * len(self.weights) - 1
+        margin = 2 * (self.column.reach if self.column and self.column.seams else len(self.weights)) - 1
         wide = widened(patch, margin, margin)
         top = 0 if patch.grid.free_surface else margin
-        wide = replace(wide, window=(*wide.window[:-1], slice(-top, wide.window[-1].stop)))
+        wide = replace(wide, window=(*wide.window[:-1], slice(patch.window[-1].start - top, wide.window[-1].stop)))
         inner = [*[slice(margin, -margin)] * (len(self.spacing) - 1), slice(top, -margin)]
-        springs = springs_of(wide)
-        if self.closure:  # it makes even a uniform medium vary with depth
-            springs = replace(springs, buoyancy=[b * np.ones(wide.window[-1].stop) for b in springs.buoyancy])
-        ratios = self._ratios(springs, self._spread)
+        sway = [np.ones(len(wide.rows()) if self.column else 1)] * len(self.spacing)
+        if self.column and not self.column.released:
+            corner = replace(wide, window=(*[slice(0, 1)] * (len(self.spacing) - 1), wide.window[-1]))
+            sway = self._sway(springs_of(corner), wide.rows(), sway)
+        ratios = self._ratios(springs_of(wide), partial(self._spread, wide.rows()), sway)
         parts = (r[tuple(s if n > 1 else slice(None) for s, n in zip(inner, r.shape, strict=True))] for r in ratios)
         return float(np.sqrt(max(part.max() for part in parts)))
 
-    def _ratios(self, springs: Springs, spread: Callable[[Real, int, bool, bool], Real]) -> list[Real]:
+    def _sway(self, springs: Springs, rows: NDArray[np.int64], sway: list[Real]) -> list[Real]:
+        """Factors on u, by axis and row. The fastest oscillation lives in a closure's rows, and u must follow it.
+
+        They come from the model's first column, so that they are the same for every patch.
+        """
+        assert self.column
+        crowded = (np.abs(rows[:, None] - self.column.boundaries) < 2 * ROWS).any(axis=1)
+        for _ in range(SWAY_STEPS):
+            ratios = [ratio.ravel() for ratio in self._ratios(springs, partial(self._spread, rows), sway)]
+            lower = 0.96 * max(ratio.max() for ratio in ratios)
+            lower = max(lower, *(ratio.max(initial=0, where=~crowded) for ratio in ratios))
+            sway = [own * np.maximum(ratio / lower, 1) for own, ratio in zip(sway, ratios, strict=True)]
+        return sway
+
+    def _ratios(
+        self, springs: Springs, spread: Callable[[Real, int, bool, bool], Real], sway: Sequence[Real | float]
+    ) -> list[Real]:
         axes, h = range(len(self.spacing)), self.spacing
-        motion = [np.sqrt(springs.buoyancy[a]) / h[a] for a in axes]
+        motion = [np.sqrt(springs.buoyancy[a]) / h[a] * sway[a] for a in axes]
         strain = [spread(motion[a], a, False, False) / h[a] for a in axes]
         forces = []
         for a in axes:
@@ -66,19 +90,17 @@ class Bound:
             forces[b] = forces[b] + spread(stress, a, False, True) / h[a]
         return [springs.buoyancy[a] * forces[a] / motion[a] for a in axes]
 
-    def _spread(self, values: Real, axis: int, half: bool, of_stress: bool) -> Real:
+    def _spread(self, rows: NDArray[np.int64], values: Real, axis: int, half: bool, of_stress: bool) -> Real:
         """The staggered difference with all its weights positive."""
-        if not self.closure or axis < values.ndim - 1:
+        if not self.column or axis < values.ndim - 1:
             return self._imaged(values, axis, half)
-        rows = np.abs(self.closure.rows[half])
-        if of_stress and half:
-            rows[:, 0] = 0  # σzz is zero on the surface
-        elif not of_stress and not half:
-            rows[0] = 0  # and the strain that makes it so can only lower the energy
-        top = sum(np.take(values, [n], -1, mode="clip") * column for n, column in enumerate(rows.T))
-        result = self._imaged(values, axis, half)
-        result[..., : len(rows)] = np.asarray(top)[..., : result.shape[-1]]
-        return result
+        reach, weights = self.column.reach, np.abs(self.column.at(self.column.weights, 2 * rows + half))
+        if self.column.closed and of_stress and half:  # σzz is zero on the surface
+            weights[rows[:, None] + np.arange(1 - reach, 1 + reach) == 0] = 0
+        elif self.column.closed and not of_stress and not half:  # and the strain that makes it so lowers the energy
+            weights[rows == 0] = 0
+        padded = np.pad(values, [*[(0, 0)] * axis, (reach, reach)], "reflect" if half else "symmetric")
+        return np.asarray(sum(padded[..., half + n :][..., : len(rows)] * w for n, w in enumerate(weights.T)))
 
     def _imaged(self, values: Real, axis: int, half: bool) -> Real:
         reach, count = len(self.weights), values.shape[axis]
@@ -92,6 +114,13 @@ class Bound:
             pair *= abs(weight)
             result += pair
         return np.moveaxis(result, 0, axis)
+
+
+def beyond_the_model(patch: Patch) -> Patch:
+    """With the rows above and below the model that its filters and closures reach."""
+    rows = patch.window[-1]
+    rows = slice(rows.start - REACH * (rows.start == 0 and not patch.grid.free_surface), rows.stop + REACH)
+    return replace(patch, window=(*patch.window[:-1], rows))
 
 
 def tiles(patch: Patch) -> list[Patch]:

@@ -11,6 +11,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcq.media.places import Reader
 from hpcq.scheme.grid import Patch
 
 Real = NDArray[np.float64]
@@ -24,7 +25,7 @@ def widened(patch: Patch, before: int, after: int) -> Patch:
     return replace(patch, window=tuple(slice(cells.start - before, cells.stop + after) for cells in patch.window))
 
 
-def density(patch: Patch) -> Real:
+def density(patch: Reader) -> Real:
     return patch.read_or("rho", WATER_DENSITY)
 
 

@@ -89,7 +89,7 @@ class Drive:
 
 def _reaching(forward: Simulation, rank: int, cells: Index) -> Index:
     """Which of the points at these cells may have taps on that rank."""
-    margin = forward.interpolator.radius + 1
+    margin = forward.interpolator.reach
     starts, stops = np.array([(each.start, each.stop) for each in forward.subdomain.decomposition.window(rank)]).T
     return np.flatnonzero(((cells >= starts - margin) & (cells < stops + margin)).all(axis=1))
 
@@ -97,7 +97,7 @@ def _reaching(forward: Simulation, rank: int, cells: Index) -> Index:
 def _ranks_around(forward: Simulation, cells: Index) -> list[int]:
     if not len(cells):
         return []
-    decomposition, margin = forward.subdomain.decomposition, forward.interpolator.radius + 1
+    decomposition, margin = forward.subdomain.decomposition, forward.interpolator.reach
     corners = decomposition.owners(np.array([cells.min(axis=0) - margin, cells.max(axis=0) + margin]))
     places = [range(first, last + 1) for first, last in np.unravel_index(corners, decomposition.layout)]
     return np.ravel(np.ravel_multi_index(np.ix_(*places), decomposition.layout)).tolist()

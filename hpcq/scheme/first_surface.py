@@ -1,22 +1,13 @@
-"""Staggered derivatives along z that end at the free surface of a solid, and still sum by parts.
+"""The first release's closure at the free surface of a solid, with which the runs that it began must finish.
 
-An image above the surface is exact for a fluid, but the motion of a solid has no such symmetry. So the first rows get
-weights of their own. With Q a matrix from whole rows to half rows, and H the rows' shares of the energy,
-
-    ∂ to half rows = H_half⁻¹ Q            ∂ to whole rows = −H_whole⁻¹ Qᵀ
-
-One is minus the adjoint of the other, which conserves energy and keeps reciprocity whatever Q and H are. The second
-takes its field to be zero on the surface, as a traction is. Q and H are fitted so that both treat waves, travelling or
-evanescent, as the stencil below them does.
+It is fitted as `hpcq.scheme.closure` is, but its rows stay in place.
 """
 
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-Real = NDArray[np.float64]
+from hpcq.scheme.closure import Real, banded, plain_band
 
 ROWS = 8  # that differ from the rest
 SHORTEST_WAVE = 1.2  # radians per cell
@@ -25,17 +16,9 @@ SHORTEST_WAVE = 1.2  # radians per cell
 EMPHASIS, RESTRAINT = 5, 0.5
 
 
-@dataclass(frozen=True, eq=False)
-class Closure:
-    """Each is indexed by whether the rows are half rows."""
-
-    shares: dict[bool, Real]  # H, of the first ROWS
-    rows: dict[bool, Real]  # the first ROWS of the derivative's matrix
-    corrections: dict[bool, dict[int, Real]]  # by offset, what those rows add to the plain stencil
-
-
 @cache
-def closure_for(weights: tuple[float, ...]) -> Closure:
+def first_closure(weights: tuple[float, ...]) -> tuple[Real, Real]:
+    """The shares and the derivative's weights of the first nodes, as a `Column` holds them."""
     size = ROWS + len(weights)
     plain = sum(w * (np.eye(size, k=1 + k) - np.eye(size, k=-k)) for k, w in enumerate(weights)) + np.zeros(size)
     reach = max(4, len(weights))
@@ -62,9 +45,9 @@ def closure_for(weights: tuple[float, ...]) -> Closure:
     start = residual(0 * units[0])
     fit = np.linalg.lstsq(np.transpose([residual(unit) - start for unit in units]), -start)[0]
     q, shares = unpack(np.asarray(fit).round(6))  # so that the last bits of a linear algebra library do not count
-    rows = {True: q[:ROWS] / shares[True][:, None], False: -q.T[:ROWS] / shares[False][:, None]}
-    corrections = {}
-    for place, added in (True, rows[True] - plain[:ROWS]), (False, rows[False] + plain.T[:ROWS]):
-        padded = np.pad(added, [(0, 0), (reach, reach)])
-        corrections[place] = {n: padded.diagonal(reach + n) for n in range(place - reach, place + reach)}
-    return Closure(shares, rows, corrections)
+    matrix, nodes = np.zeros((2 * size, 2 * size)), 2 * ROWS + 2
+    matrix[1::2, ::2], matrix[::2, 1::2] = q, -q.T
+    share = np.append(np.transpose([shares[False], shares[True]]), [1, 1])
+    band = banded(matrix, reach)[:nodes] / share[:, None]
+    band[-2:] = plain_band(weights)
+    return share, band
