@@ -42,6 +42,15 @@ def _like_indices(model: Model, points: np.ndarray) -> bool:
     return bool(((points == np.round(points)) & (points >= 0) & (points <= (model.original or model).shape)).all())
 
 
+def _fits_upright(model: Model, points: np.ndarray) -> bool:
+    """Whether the points would be inside a cube whose unlabelled header has x fastest, and not z as it was read."""
+    model = model.original or model
+    array = model.fields["vp"].unlabelled if "vp" in model.fields else None
+    if array is None or array.stored.customary_order != "yxz":
+        return False
+    return bool(Room.of(model).holds(np.roll(points, -1, axis=1)).all())
+
+
 def likely_cause(model: Model, points: np.ndarray) -> str:
     """Of points outside the model."""
     room = Room.of(model)
@@ -54,6 +63,7 @@ def likely_cause(model: Model, points: np.ndarray) -> str:
     if 0 < overshoot <= 1 and points[:, -1].min() >= low[-1] and not _like_indices(model, points):
         return "move it inside: the last cell is at origin + (shape - 1) × spacing"
     guesses = {
+        'if the model\'s header has n1 = x and n3 = z, add axes = "zyx" to its fields': _fits_upright(model, points),
         'if the positions are kilometres, add units = "km"': fits(points * 1000),
         'if the positions are cell indices, add units = "cells"': _like_indices(model, points),
         "z is depth, positive downwards, so negate elevations": fits(np.c_[points[:, :-1], -points[:, -1]]),

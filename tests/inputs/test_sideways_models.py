@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from input_files import model_of, values_of
+from input_files import model_of, refusal, survey_of, values_of
 
 
 @pytest.mark.parametrize(
@@ -22,3 +22,12 @@ def test_an_unlabelled_header_with_x_fastest(tmp_path, caplog, order, counts):
     assert np.array_equal(values_of(model_of(vp={"file": tmp_path / "v.H", "axes": cure})), values)
     assert np.array_equal(values_of(model_of(vp={"file": tmp_path / "v.H", "axes": confirmation})), as_read)
     assert len(caplog.messages) == 1
+
+
+def test_a_point_outside_a_cube_on_its_side_is_told_the_cause(tmp_path):
+    np.full((9, 10, 40), 2000, "f4").tofile(tmp_path / "v.bin")
+    (tmp_path / "v.H").write_text("in=v.bin n1=40 n2=10 n3=9\n")
+    points = {table: {"positions": [[305.0, 45.0, 20.0]]} for table in ("source", "receivers")}
+    assert 'axes = "zyx"' in refusal(survey_of, model={"vp": tmp_path / "v.H", "shape": None}, **points)
+    upright = {"vp": {"file": tmp_path / "v.H", "axes": "zyx"}, "shape": None}
+    assert survey_of(model=upright, **points).bounds[1].tolist() == [390, 90, 80]
