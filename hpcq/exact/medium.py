@@ -1,7 +1,7 @@
 """One uniform medium, isotropic or with a vertical axis of symmetry (VTI), as complex stiffnesses at each frequency."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from hpcq.attenuation.rheology import Complex
 from hpcq.equations.shared.staggering import WATER_DENSITY
-from hpcq.errors import InputError
 
 ISOTROPIC = frozenset({"vp", "q", "rho", "vs", "qs"})
 VTI = ISOTROPIC | {"epsilon", "delta", "gamma"} | {x + ij for x in "cq" for ij in ("11", "13", "33", "44", "55", "66")}
@@ -67,16 +66,3 @@ class Medium:
             coupling = (c13 + 2 * c55) * relative(first("q")) - 2 * shear
         c11_, c33_ = c11 * relative(first("q11", "q")), c33 * relative(first("q33", "q"))
         return cls(density, c11_, coupling, c33_, shear, c66 * relative(first("q66", "qs")))
-
-
-def check_symmetry(names: Collection[str], ndim: int) -> None:
-    """Waves must travel alike in every horizontal direction, which in 2D they do in orthorhombic media too."""
-    known = VTI if ndim == 3 else VTI | ORTHORHOMBIC | {"c12", "q12", "q22", "q23"}
-    others = set(names) - known
-    if ndim == 3:
-        others |= {f"{x}44" for x in "cq" if f"{x}44" in names and f"{x}55" in names}
-    if others:
-        raise InputError(
-            f"there is no exact solution for a {ndim}D model with model.{min(others)}: the medium must be isotropic, "
-            "or have a vertical axis of symmetry (VTI); leave that field out, or use `hpcq run`"
-        )

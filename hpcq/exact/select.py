@@ -7,12 +7,12 @@ from functools import cache
 import numpy as np
 
 from hpcq.attenuation.rheology import Complex
-from hpcq.errors import InputError
 from hpcq.exact.acoustic import AcousticSpace
 from hpcq.exact.elastic import ElasticSpace
 from hpcq.exact.layered.space import LayeredSpace
 from hpcq.exact.layers import Layers, is_fluid
-from hpcq.exact.medium import ISOTROPIC, Medium, check_symmetry
+from hpcq.exact.medium import ISOTROPIC, Medium
+from hpcq.exact.refusals import check_clearance
 from hpcq.exact.rheology import modulus
 from hpcq.plan.plan import Plan
 
@@ -27,29 +27,13 @@ def has_closed_form(layers: Layers) -> bool:
 
 def space_of(plan: Plan, layers: Layers, rheology: str | None, omega: Complex) -> Space:
     table, motion = plan.job.attenuation, "velocity_z" in plan.components
-    check_symmetry(layers.values[0], len(plan.model.shape))
     if rheology and table.exponent:
         logging.getLogger("hpcq").warning(f"the rheology {rheology} has constant Q, so attenuation.exponent is ignored")
     relative = cache(lambda inverse_q: modulus(table, plan.q_model, rheology, omega, inverse_q))
     media = [Medium.of(values, relative) for values in layers.values]
-    _check_clearance(plan, layers, media)
+    check_clearance(plan, layers, media)
     if not has_closed_form(layers):
         return LayeredSpace(omega, layers, media, plan.job.time.duration, motion)
     (medium,), surface = media, None if math.isinf(layers.edges[0]) else layers.edges[0]
     vp, vs = np.sqrt(medium.c33 / medium.density), np.sqrt(medium.c55 / medium.density)
     return ElasticSpace(omega, vp, vs, medium.density, surface) if motion else AcousticSpace(omega, vp, surface)
-
-
-def _check_clearance(plan: Plan, layers: Layers, media: list[Medium]) -> None:
-    """The acoustic approximation has a false, slow wave where δ < ε. A source there makes it infinite."""
-    spans = [layers.edges[index : index + 2] for index, medium in enumerate(media) if medium.anelliptic_fluid]
-    gap = plan.model.spacing[-1] / 2
-    for top, bottom in spans:
-        for shot in range(plan.survey.shots):
-            for depth in plan.survey.sources(shot)[:, -1]:
-                if top - gap < depth < bottom + gap:
-                    raise InputError(
-                        f"the source at z = {depth:g} m is in or next to a layer that has no S velocity and whose δ "
-                        f"differs from its ε, where its field has no exact solution; put it at least {gap:g} m inside "
-                        "a layer with delta = epsilon, such as water, or give model.vs"
-                    )

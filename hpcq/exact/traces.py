@@ -14,6 +14,7 @@ from hpcq.disk.storage import check_output
 from hpcq.exact.layered.space import LayeredSpace
 from hpcq.exact.layers import Layers
 from hpcq.exact.pairs import Batch, batches_of, emissions_of
+from hpcq.exact.refusals import check_layers
 from hpcq.exact.rheology import branch_point, check_rheology
 from hpcq.exact.select import Space, has_closed_form, space_of
 from hpcq.exact.synthesis import BLOCK_VALUES, THOROUGH, THRIFTY, Synthesis
@@ -46,6 +47,7 @@ def analytic(
     if output is not None:
         check_output(Path(output), job.input_files())
     layers = Layers.of(plan)
+    check_layers(layers, len(plan.model.shape))
     effort = THOROUGH if has_closed_form(layers) else THRIFTY
     synthesis = Synthesis.of(plan, branch_point(plan, rheology, layers.inverse_q), effort)
     traces = _traces(plan, layers, space_of(plan, layers, rheology, synthesis.omega), synthesis)

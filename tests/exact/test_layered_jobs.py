@@ -108,3 +108,13 @@ def test_refusals(ndim, model, words):
     job["model"] |= {"shape": [21] * ndim, "origin": [0] * ndim} | model
     with pytest.raises(hpcq.InputError, match=words):
         hpcq.analytic(job)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("vp", -5), ("vp", np.inf), ("rho", 0), ("vs", 2500), ("q", 0), ("qs", 2), ("delta", -0.49)]
+)
+def test_an_impossible_layer_between_two_rows_is_refused(name, value):
+    fields = {"vp": 2000, "vs": 1000, "rho": 2000, "q": 50, "qs": 50}
+    fields[name] = [fields.get(name, 0), value, fields.get(name, 0)]
+    with pytest.raises(hpcq.InputError, match=name):
+        hpcq.analytic(layered_job([102, 106], [0, 50], [[100, 30]], **fields))
