@@ -41,6 +41,8 @@ def _fault(values: dict[str, float], ndim: int) -> str | None:
         if not math.isfinite(value) or (name in POSITIVE and value <= 0) or (name in NOT_NEGATIVE and value < 0):
             given = 1 / value if name in Q_FIELDS else value
             return f"{name} is {given:g}, which no medium has; correct it"
+    if values.get("vs", 0) >= values.get("vp", math.inf):
+        return f"vs is {values['vs']:g} and vp only {values['vp']:g}; lower vs"
     try:  # the real parts store energy and the imaginary parts lose it, so neither may be negative in any strain
         medium = Medium.of(values, lambda inverse_q: np.array([1 + 1j * inverse_q]))
     except ValueError:

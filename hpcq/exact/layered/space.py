@@ -80,7 +80,7 @@ class LayeredSpace:
     @cached_property
     def _travel(self) -> float:
         """Farther than any wave goes within the record."""
-        slowness = min(np.sqrt(m.density / c).real.min() for m in self.media for c in (m.c11, m.c33))
+        slowness = min(np.sqrt(m.density / c).real.min() for m in self.media for c in (m.c11, m.c33, m.c55) if c.all())
         return MARGIN * self.duration / slowness
 
     def _groups(self, host: int, depth: float) -> Iterator[tuple[float, np.ndarray]]:
