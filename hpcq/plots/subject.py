@@ -18,10 +18,10 @@ from hpcq.inputs.model import Model, open_model
 from hpcq.inputs.survey import load_survey
 from hpcq.job.load import load_job
 from hpcq.job.model_table import Q_FIELDS, ModelTable
-from hpcq.job.schema import FIRST_SCHEME, Job
+from hpcq.job.schema import Job
 from hpcq.plan.plan import model_to_run
-from hpcq.results.input_files import Inputs
 from hpcq.results.result import open_result
+from hpcq.results.stored_job import stored_job
 
 Sort = Literal["job", "result", "traces", "arrays"]  # "arrays": a gradient, inversion or image in memory
 HASHED_BYTES = 2**30  # larger inputs are trusted to be unchanged, because a picture should not take minutes
@@ -80,21 +80,7 @@ class Subject:
         """Of a result: the job that made it, provided that the files of its model are as they were."""
         if self.sort == "job":
             return load_job(self.path, self.overrides)
-        if '"array_sha256"' in self.attributes["job"]:
-            raise InputError(f"{self.path} does not keep the arrays that were its model; plot its job instead")
-        job = load_job(json.loads(self.attributes["job"])).under_scheme(
-            int(self.attributes.get("scheme", FIRST_SCHEME))
-        )
-        files = {key: path for key, path in job.input_files().items() if key.startswith("model.")}
-        cure = "put it back, or plot the job file"
-        if gone := [path for path in files.values() if not path.is_file()]:
-            raise InputError(f"{self.path} was made from {gone[0]}, which is gone; {cure}")
-        if sum(path.stat().st_size for path in files.values()) <= HASHED_BYTES:
-            before = json.loads(self.attributes["input_hashes"])
-            for key, digest in Inputs.read(files).hashes.items():
-                if before.get(key, digest) != digest:
-                    raise InputError(f"{files[key]} has changed since {self.path} was made; {cure}")
-        return job
+        return stored_job(self.attributes, str(self.path), "plot its job", HASHED_BYTES)
 
     @cached_property
     def model(self) -> Model:

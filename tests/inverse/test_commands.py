@@ -65,7 +65,7 @@ def test_gradient_file_is_kept_refused_and_replaced(folder):
     before, arguments = (folder / "job.h5").read_bytes(), (folder / "job.toml", folder / "observed.h5")
     assert "already complete" in launch.hpcq(*command, "--set=inversion.memory_gb=1", cwd=folder).stderr
     assert "different job" in launch.hpcq(*command, "--set=model.q=70", cwd=folder, expect=2).stderr
-    with pytest.raises(hpcq.InputError, match="from `hpcq gradient`"):
+    with pytest.raises(hpcq.InputError, match=r"from `hpcq\.gradient`"):
         hpcq.invert(*arguments, output=folder / "job.h5")
     other = np.zeros_like(hpcq.load(arguments[1]).pressure)
     with pytest.raises(hpcq.InputError, match="observed"):
