@@ -16,9 +16,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import fft, next_fast_len
+from scipy.special import erfc
 
 from hpcq.attenuation.calibration import Values
 from hpcq.attenuation.rheology import Complex
+from hpcq.inputs.sampled_waveform import Sampled
 from hpcq.inputs.waveforms import Step, Wavelet
 from hpcq.plan.plan import Plan
 
@@ -65,6 +67,15 @@ class Synthesis:
         loop = arcs[:, None] * np.exp(-1j * np.outer(around, time))
         omega = np.concatenate([line[:count] + 1j * damping, around])
         return cls(omega, weights[:count], loop, np.exp(damping * time), period)
+
+    def spectrum(self, wavelet: Wavelet) -> Complex:
+        """At `omega`. Samples have a last frequency, whose ringing e^{σt} would amplify, so that edge is rounded."""
+        values, pulse = wavelet.spectrum(self.omega), wavelet.pulse
+        if not isinstance(pulse, Sampled):
+            return values
+        last = 2 * math.pi * pulse.highest
+        width = min(self.omega[0].imag, last / 50)
+        return values * erfc((self.omega.real - last) / width + 3.5) / 2
 
     def fill(self, traces: np.ndarray, spectra: Complex) -> None:
         """(trace, time) from (trace, frequency), given at `omega`."""

@@ -70,7 +70,7 @@ def _traces(plan: Plan, layers: Layers, space: Space, synthesis: Synthesis) -> d
             spectra = {name: np.zeros((len(rows), omega.size), complex) for name in traces if not recorded_as(name)[1]}
             marks = np.linspace(rows.start, rows.stop, len(batches) + 1)
             for batch, start, stop in zip(batches, marks, marks[1:], strict=False):
-                _add(spectra, space, batch, partial(_report, progress, start, stop))
+                _add(spectra, space, synthesis, batch, partial(_report, progress, start, stop))
             for name, values in traces.items():
                 recorded, derivative = recorded_as(name)
                 synthesis.fill(values[rows.start : rows.stop], spectra[recorded] * (-1j * omega) ** derivative)
@@ -81,7 +81,9 @@ def _traces(plan: Plan, layers: Layers, space: Space, synthesis: Synthesis) -> d
     return traces
 
 
-def _add(spectra: dict[str, Complex], space: Space, batch: Batch, report: Callable[[float], None]) -> None:
+def _add(
+    spectra: dict[str, Complex], space: Space, synthesis: Synthesis, batch: Batch, report: Callable[[float], None]
+) -> None:
     source = np.append(np.zeros(batch.mechanism.ndim - 1), batch.depth)
     receivers = np.concatenate([emission.receivers - emission.lateral for emission in batch.emissions])
     if isinstance(space, LayeredSpace):
@@ -90,7 +92,7 @@ def _add(spectra: dict[str, Complex], space: Space, batch: Batch, report: Callab
         response = space.response(batch.mechanism, source, receivers)
     first = 0
     for emission, weight in zip(batch.emissions, batch.weights, strict=True):
-        signal = weight * emission.wavelet.spectrum(space.omega)
+        signal = weight * synthesis.spectrum(emission.wavelet)
         for name, values in spectra.items():
             values[emission.rows] += signal * response[name][first : first + len(emission.rows)]
         first += len(emission.rows)

@@ -157,3 +157,10 @@ def test_the_command_keeps_results_apart(tmp_path):
         assert (file.attrs["rheology"], file["done"][0]) == ("kolsky", 1)
     with pytest.raises(InputError, match="overwrite=True"):
         hpcq.analytic(job, rheology="kjartansson", output=tmp_path / "job_kolsky.h5")
+
+
+def test_noise_in_a_sampled_wavelet_does_not_ring_at_the_end_of_the_record():
+    samples = default_ricker(np.arange(60) * 0.002) + 3e-3 * np.random.default_rng(0).normal(size=60)
+    source = {"positions": [[100.0] * 3], "wavelet": {"samples": samples.tolist(), "sample_interval": 0.002}}
+    (trace,) = hpcq.analytic(job_of(3) | {"source": source}).pressure
+    assert np.abs(trace[-30:]).max() < 1e-4 * np.abs(trace).max()
