@@ -51,21 +51,22 @@ def make_batch(work: Work, table: SlurmTable, plan: Plan | None) -> Batch:
         command.append(_OVERWRITE_ONCE)
     environment: dict[str, str] = {}
     if work.scheduler == "slurm":
-        table, environment = coordinator(table, coordinator_bytes(work, plan))
+        table, environment = coordinator(table, _coordinator_memory(work, plan))
+        log.info("the job that hands out the work asks for 1 CPU, %s of memory and %s", table.memory, table.time)
     elif work.on_dask:
         # One task: it hands out the work, and holds the workers unless a scheduler has them.
         cpus = 1 if work.scheduler else (work.workers or 1) * (table.ranks_per_shot or 1) * table.threads
         table = table.model_copy(update={"nodes": 1, "ranks_per_node": 1, "threads": cpus})
     else:
         command = [*launcher_words(table), *command]
-    log = work.result.absolute().with_suffix("")
-    return Batch(table, log.name, log, command, environment=environment)
+    stem = work.result.absolute().with_suffix("")
+    return Batch(table, stem.name, stem, command, environment=environment)
 
 
-def coordinator_bytes(work: Work, plan: Plan | None) -> float:
-    """What the process that hands out the work holds: Python, Dask's scheduler, and any optimiser."""
-    needed = 2**31 + 2**20 * (work.workers or 1)
-    return needed + (optimiser_bytes(plan) if plan and work.command == "invert" else 0)
+def _coordinator_memory(work: Work, plan: Plan | None) -> float:
+    """Bytes, with room to spare for Python and Dask's scheduler: the user has no key to raise it."""
+    arrays = optimiser_bytes(plan) if plan and work.command == "invert" else 0.0
+    return 2**31 + 2**20 * (work.workers or 1) + 1.25 * arrays
 
 
 def _check(work: Work, table: SlurmTable) -> None:

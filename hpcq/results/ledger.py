@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("hpcq")
 
-_SPENT = ("shot-*", "*.partial", "run-*", "claims")  # of no more use once every shot is done
+_SPENT = ("shot-*", "*.partial", "*.lock", "claims")  # of no more use once every shot is done
 
 
 def result_path(job: "Job", output: str | os.PathLike[str] | None = None) -> Path:
@@ -187,7 +187,7 @@ def _remove(*paths: Path) -> None:
 
 def _clear(folder: Path, *patterns: str) -> None:
     """For when no other run lives. A Dask worker may have outlived its run, and keeps the files of its shot."""
-    for file in [file for pattern in patterns for file in folder.glob(pattern)]:
+    for file in {file for pattern in patterns for file in folder.glob(pattern)} - {folder / "write.lock"}:
         if (shot := shot_of(file)) is None or holder(folder / f"shot-{shot}.lock") is None:
             _remove(file)
 

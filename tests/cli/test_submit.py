@@ -1,6 +1,8 @@
 """`hpcq submit` without a cluster: what it writes, what it hands to sbatch, and what it refuses beforehand."""
 
 import json
+import math
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,10 +10,14 @@ from slurm_jobs import write_survey
 from typer.testing import CliRunner
 
 from hpcq.cli.app import build_app
+from hpcq.cli.submission import Work, make_batch
 from hpcq.cluster import slurm_commands
 from hpcq.cluster.slurm_script import TABLE_VARIABLE
 from hpcq.errors import InputError
+from hpcq.inverse.guard import optimiser_bytes
+from hpcq.job.load import load_job
 from hpcq.parallel.mpi_library import MpiLibrary
+from hpcq.plan.plan import make_plan
 
 FIT = ["fit", "--band", "1", "200", "--mechanisms", "3"]
 
@@ -153,3 +159,10 @@ def test_the_job_that_hands_out_the_work_is_small_and_long(tmp_path, monkeypatch
     assert directives(text) >= {f"--{option}" for option in wanted.split()} and "--exclusive" not in directives(text)
     assert '"time": "20", "threads": 32, "memory": "200G", "options": ["--exclusive", "--qos=long"]' in text
     assert "export SBATCH_GRES=scratch:1" in text
+
+
+def test_the_job_that_hands_out_an_inversion_has_room_for_its_optimiser():
+    job = load_job("survey.toml", ["model.vp=2000.0", "model.shape=[8000,4000]"])
+    plan, work = make_plan(job, nodes=math.inf), Work("invert", (), Path("model.h5"), scheduler="slurm")
+    assert make_batch(work, job.slurm, plan).table.memory_bytes > optimiser_bytes(plan) > 2**32
+    assert make_batch(replace(work, command="gradient"), job.slurm, plan).table.memory_bytes <= 2**32
