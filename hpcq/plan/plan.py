@@ -1,7 +1,7 @@
 """The plan: a job with its inputs opened and checked, and every automatic choice made."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from typing import TypeVar, cast
 
@@ -159,20 +159,35 @@ def plan_for_model(
     q_model, stencil = team.broadcast((q_model, stencil))  # ranks on unlike processors could round a fit differently
     equation = with_interfaces(kind, speeds)(job, model.spacing, stencil, q_model, speeds, sampled=not model.earth)
     stored_components(job, [component.name for component in equation.components()])
-    limit = numerics.stability_limit(equation, model, Relaxation.of(q_model, 0.0).unrelaxed, team)
+    equation, limit = _stable(equation, stencils, model, team)
     if stepping and (cells := numerics.cells_for_step(kind, equation, model, ranges, limit, team)):
         return plan_for_model(job, cells, team, nodes=nodes, ranges=ranges)
     relaxation, expected = Relaxation.of(q_model, job.time.sample_interval), 0.0
+    waves = equation, wavelet, stencils.spectrum, stencils.band
     if stepping:
-        waves = equation, wavelet, stencils.spectrum, stencils.band
         relaxation = team.broadcast(numerics.choose_time_step(*waves, stencils.crossing, limit))
+    if stepping and job.scheme > FIRST_SCHEME:  # the estimate is for today's numerics, and an older run cannot change
         heard = _by_one_rank(team, lambda: Waves.of(job, model, survey, stencils.band, speeds.slowest))
         of_time_step = numerics.time_step_error(*waves, heard.longest, relaxation)
         grids = Grids(model.original or model, stencils, heard, wavelet)
         absorber = Absorber.of(speeds.fastest, wavelet.peak_frequency, speeds.sponge)
-        expected = judge(grids, model.spacing, stencil, of_time_step, absorber.speed)
+        expected = judge(grids, model.spacing, equation.stencil, of_time_step, absorber.speed)
     clock = Clock.of(job, wavelet, relaxation.time_step)
     return Plan(job, model, ranges, speeds, survey, sources, equation, q_error, limit, relaxation, clock, expected)
+
+
+def _stable(equation: Equation, stencils: Stencils, model: Model, team: Team) -> tuple[Equation, float]:
+    """The equation and its longest stable step. It takes Taylor's weights if they suit the job's own step better."""
+    step, unrelaxed = equation.job.time.step, Relaxation.of(equation.q_model, 0.0).unrelaxed
+    limit = numerics.stability_limit(equation, model, unrelaxed, team)
+    if step != "auto" and step >= limit:
+        other = replace(equation, stencil=team.broadcast(stencils.for_a_longer_step(max(model.spacing))))
+        if (
+            other.stencil != equation.stencil
+            and (longer := numerics.stability_limit(other, model, unrelaxed, team)) > limit
+        ):
+            return other, longer
+    return equation, limit
 
 
 def _by_one_rank(team: Team, work: Callable[[], T]) -> T:

@@ -1,6 +1,6 @@
 """The choice of the stencil: its order, and weights fitted to the waves that it must carry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor, log2
 
 import numpy as np
@@ -57,6 +57,10 @@ class Stencils:
             if (self._first_error if first else self._error)(stencil, spacing) <= allowance(self.job, "stencil"):
                 break
         return stencil
+
+    def for_a_longer_step(self, spacing: float) -> Stencil:
+        """The first scheme's choice. Fitted weights may shorten the longest step, and a job that ran must still run."""
+        return replace(self, job=self.job.under_scheme(FIRST_SCHEME)).choose(spacing)
 
     def fitted(self, order: int, spacing: float) -> Stencil:
         speed = 2 ** ((floor(SPEEDS_PER_OCTAVE * log2(self.slowest)) + 0.5) / SPEEDS_PER_OCTAVE)

@@ -104,9 +104,11 @@ def finer_plan(plan: Plan, world: Team) -> Plan:
         "output": job.output.model_copy(update={"snapshot_interval": None}),
     }
     job = job.model_copy(update=tables)
+    # An array that the job itself refines is interpolated, and is so again. Any other is its cells as boxes.
+    interpolated = bool(np.less(model.spacing, (model.original or model).spacing).any())
     with hushed():
         with world.together():
-            model = open_model(job)
+            model = open_model(job, boxes=not interpolated)
         return plan_for_model(job, model, world)
 
 

@@ -81,6 +81,16 @@ def test_a_named_order_and_the_first_scheme_keep_taylors_weights():
     assert make_plan(load_job(far_apart(6.0)).under_scheme(FIRST_SCHEME)).equation.stencil == Stencil(12, False)
 
 
+def test_a_step_that_only_taylors_weights_can_take_still_runs():
+    job = far_apart(3.4, 10)
+    released, fitted = make_plan(load_job(job).under_scheme(FIRST_SCHEME)), plan_of(job)
+    step = 0.99 * released.stability_limit
+    plan = plan_of(job, time={"step": step})
+    assert step > fitted.stability_limit
+    assert plan.equation.stencil == released.equation.stencil
+    assert error_of(plan) < 0.02
+
+
 def test_faster_layers_q_the_survey_and_slight_changes_leave_the_weights_alone():
     job = far_apart(5.0, 10)
     others = [

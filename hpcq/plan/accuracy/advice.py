@@ -123,7 +123,7 @@ def _grid_cure(grids: Grids, spacing: tuple[float, ...], stencil: Stencil, speed
             break
     if cures:
         return f"{cause}; " + ", or ".join(cures) + '. Also set time.step = "auto"' * (job.time.step != "auto")
-    finest = freed.coarsest()
+    finest = freed.tried()[-1]
     return (
         f"{cause}, and even a spacing of {max(finest):.3g} m leaves {percent(freed.error(finest).error)}; raise the "
         "tolerance, or try a finer model.resample with `hpcq check --measure`"

@@ -10,9 +10,10 @@ from hpcq.plan.accuracy.estimate import NEAR_CELLS, Expected, Waves
 from hpcq.plan.budget import SHARES
 from hpcq.plan.stencil import Stencils
 
-# Points per wavelength. Below the fewest, sources and receivers between cells go wrong. The most is by the number of
-# axes; it keeps an error that falls slowly from asking for a grid that nobody would wait for.
-FEWEST_POINTS, MOST_POINTS = 3.3, {2: 32.0, 3: 16.0}
+# Points per wavelength. Below the fewest, points between cells go wrong, and so do the echoes from whatever the estimate
+# has not seen of a model that varies. The most is by the number of axes.
+FEWEST_POINTS, FEWEST_IF_VARYING, MOST_POINTS = 3.3, 4.7, {2: 32.0, 3: 16.0}
+SLACK = 1.5  # an error that falls slowly must not ask for a far finer grid to be only this much smaller
 FEWEST_CELLS = 8  # along an axis that had as many
 MOST_CLEARING = 2.0  # by how much a grid is refined to get the nearest receiver clear of its source
 NOTCH = 1.03  # between the spacings that are tried
@@ -30,25 +31,33 @@ class Grids:
     def error(self, spacing: tuple[float, ...]) -> Expected:
         return self.waves.error(spacing, self.stencils.choose(max(spacing)))
 
+    @property
+    def allowed(self) -> float:
+        """The error that leaves the time step its share of the tolerance."""
+        return (1 - SHARES["time step"]) * self.stencils.job.numerics.tolerance
+
     def keeps(self, spacing: tuple[float, ...]) -> bool:
-        """Whether that grid leaves the time step its share of the tolerance."""
-        return self.error(spacing).error <= (1 - SHARES["time step"]) * self.stencils.job.numerics.tolerance
+        return self.error(spacing).error <= self.allowed
+
+    def tried(self) -> list[tuple[float, ...]]:
+        """The spacings to choose from, coarsest first."""
+        wavelength = self.stencils.slowest / self.wavelet.band(0.1)[1]
+        start = wavelength / (FEWEST_POINTS if self.model.is_uniform else FEWEST_IF_VARYING)
+        end = min(wavelength / MOST_POINTS[len(self.model.shape)], *self.model.spacing)
+        return [self._dividing(start / NOTCH**n) for n in range(1 + ceil(log(start / end, NOTCH)))]
 
     def coarsest(self) -> tuple[float, ...]:
-        """The spacing of the coarsest grid that keeps the tolerance, or else of the finest that is tried."""
-        wavelength = self.stencils.slowest / self.wavelet.band(0.1)[1]
-        start, end = (
-            wavelength / FEWEST_POINTS,
-            min(wavelength / MOST_POINTS[len(self.model.shape)], *self.model.spacing),
-        )
-        spacings = [self._dividing(start / NOTCH**n) for n in range(1 + ceil(log(start / end, NOTCH)))]
-        found = spacings[bisect_left(spacings, True, hi=len(spacings) - 1, key=self.keeps)]
+        """The spacing of the coarsest grid that keeps the tolerance, or else that is nearly as good as the finest."""
+        *spacings, finest = self.tried()
+        least = self.error(finest).error
+        aim = self.allowed if least <= self.allowed else SLACK * least
+        found = [*spacings, finest][bisect_left(spacings, True, key=lambda each: self.error(each).error <= aim)]
         clear = self.waves.nearest / NEAR_CELLS
         return self._dividing(clear) if clear < max(found) <= MOST_CLEARING * clear else found
 
     def _dividing(self, most: float) -> tuple[float, ...]:
         """Whole cells fill the model along each axis, so that no source or receiver ends up outside it."""
         return tuple(
-            step * (count - 1) / max(ceil(step * (count - 1) / most), min(count, FEWEST_CELLS) - 1)
+            step * (count - 1) / max(ceil(step * (count - 1) / most), min(count, FEWEST_CELLS) - 1, 1) or step
             for count, step in zip(self.model.shape, self.model.spacing, strict=True)
         )
