@@ -57,7 +57,7 @@ class Interfaces:
         return np.where(averaged, np.maximum(flat, other), flat) / max(self.total, STRONG_REFLECTOR)
 
     def as_steps(self, band: Band, step: float) -> float:
-        """In an array of that spacing. It is a share of the incident wave, since the array may stand for a smoother earth."""
+        """In an array of that spacing, as a share of the incident wave: the array may stand for a smoother earth."""
         return float(np.linalg.norm(self._by(STEPPED.get(self.contact, ()), band, step)))
 
     def _by(self, law: Law, band: Band, step: float) -> Real:

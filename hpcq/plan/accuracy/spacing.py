@@ -10,8 +10,8 @@ from hpcq.plan.accuracy.estimate import NEAR_CELLS, Expected, Waves
 from hpcq.plan.budget import SHARES
 from hpcq.plan.stencil import Stencils
 
-# Points per wavelength. Below the fewest, points between cells go wrong, and so do the echoes from whatever the estimate
-# has not seen of a model that varies. The most is by the number of axes.
+# Points per wavelength. Below the fewest, points between cells go wrong, and so do the echoes from whatever the
+# estimate has not seen of a model that varies. The most is by the number of axes.
 FEWEST_POINTS, FEWEST_IF_VARYING, MOST_POINTS = 3.3, 4.7, {2: 32.0, 3: 16.0}
 SLACK = 1.5  # an error that falls slowly must not ask for a far finer grid to be only this much smaller
 FEWEST_CELLS = 8  # along an axis that had as many
