@@ -92,7 +92,7 @@ def interfaces(shot: Shot) -> Iterator[Interfaces]:
             if (rows := np.flatnonzero(where & (strengths > FAINTEST))).size:
                 main = rows[strengths[rows] > RIVAL * strengths[rows].max()]
                 dipping = any((other.reflectivity(wave)[main] < strengths[main] / 2).any() for other in beside)
-                rooms = np.array([_room(np.append(shot.free, strengths), row + 1) for row in rows]) * step
+                rooms = np.array([_room(np.append(shot.free, strengths), row + 1) for row in rows.tolist()]) * step
                 if contact == "sea floor":  # it is kept exact whatever lies under it
                     rooms = np.where(shot.free, (rows + 1.0) * step, np.inf)
                 total = float(np.linalg.norm(strengths))
