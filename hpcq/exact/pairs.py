@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcq.acquisition.waveforms import Wavelet
 from hpcq.attenuation.calibration import Values
 from hpcq.exact.layers import Layers
 from hpcq.exact.mechanism import Mechanism
-from hpcq.inputs.waveforms import Wavelet
 from hpcq.plan.plan import Plan
 
 

@@ -18,10 +18,10 @@ import numpy as np
 from scipy.fft import fft, next_fast_len
 from scipy.special import erfc
 
+from hpcq.acquisition.sampled_waveform import Sampled
+from hpcq.acquisition.waveforms import Step, Wavelet
 from hpcq.attenuation.calibration import Values
 from hpcq.attenuation.rheology import Complex
-from hpcq.inputs.sampled_waveform import Sampled
-from hpcq.inputs.waveforms import Step, Wavelet
 from hpcq.plan.plan import Plan
 
 BLOCK_VALUES = 2**20  # complex values that are worked on at once

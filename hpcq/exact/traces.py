@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcq.acquisition.outputs import recorded_as
 from hpcq.attenuation.rheology import Complex
 from hpcq.disk.storage import check_output
 from hpcq.exact.layered.space import LayeredSpace
@@ -18,7 +19,6 @@ from hpcq.exact.refusals import check_layers
 from hpcq.exact.rheology import branch_point, check_rheology
 from hpcq.exact.select import Space, has_closed_form, space_of
 from hpcq.exact.synthesis import BLOCK_VALUES, THOROUGH, THRIFTY, Synthesis
-from hpcq.inputs.outputs import recorded_as
 from hpcq.job.load import load_job
 from hpcq.job.schema import Job
 from hpcq.plan.plan import Plan, make_plan

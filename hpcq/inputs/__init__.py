@@ -1,1 +1,1 @@
-"""A job's model, geometry and wavelet, opened and checked."""
+"""A job's model, opened and checked, and the indexes of large input files."""

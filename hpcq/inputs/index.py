@@ -29,6 +29,7 @@ from hpcq.errors import HpcqError, InputError
 
 log = logging.getLogger("hpcq")
 FORMAT_VERSION = 1
+INDEXED_BYTES = 2**18  # a smaller file is read afresh each time
 KEPT_DAYS = 30
 Tables = dict[str, np.ndarray]
 

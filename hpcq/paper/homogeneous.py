@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcq.acquisition.wavelet import Ricker
 from hpcq.attenuation.calibration import Values
 from hpcq.exact.traces import analytic
-from hpcq.inputs.wavelet import Ricker
 from hpcq.paper.charts import Axis, Panel, draw_panels, drawing, figure_files, lettered, save_chart, write_csv
 from hpcq.paper.media import (
     CREEP,

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcq.acquisition.waveforms import Step, Wavelet
 from hpcq.inputs.model import Model
-from hpcq.inputs.waveforms import Step, Wavelet
 from hpcq.job.schema import FIRST_SCHEME, Job
 
 Real = NDArray[np.float64]

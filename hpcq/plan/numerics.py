@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcq.acquisition.waveforms import Wavelet
 from hpcq.equations.shared.base import Equation, Ranges, Speeds
 from hpcq.errors import InputError
 from hpcq.inputs.model import Model
-from hpcq.inputs.waveforms import Wavelet
 from hpcq.job.schema import FIRST_SCHEME
 from hpcq.parallel.team import Team
 from hpcq.plan.budget import Band, allowance

@@ -7,16 +7,16 @@ from typing import TypeVar, cast
 
 import numpy as np
 
+from hpcq.acquisition.firing import Firing, SourceSet, load_sources
+from hpcq.acquisition.outputs import stored_components
+from hpcq.acquisition.survey import Survey, load_survey
+from hpcq.acquisition.waveforms import Wavelet
 from hpcq.attenuation.q_model import QModel
 from hpcq.equations.select import equation_of, with_interfaces
 from hpcq.equations.shared.base import Equation, Ranges, Speeds
-from hpcq.inputs.firing import Firing, SourceSet, load_sources
 from hpcq.inputs.model import Model, open_model
-from hpcq.inputs.outputs import stored_components
 from hpcq.inputs.scan import scan_model
-from hpcq.inputs.survey import Survey, load_survey
 from hpcq.inputs.suspicions import check_scale
-from hpcq.inputs.waveforms import Wavelet
 from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.parallel.team import ALONE, Team
 from hpcq.plan import numerics

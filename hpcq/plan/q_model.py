@@ -16,7 +16,7 @@ from hpcq.errors import InputError
 from hpcq.job.schema import AttenuationTable, Job
 
 if TYPE_CHECKING:
-    from hpcq.inputs.wavelet import Wavelet
+    from hpcq.acquisition.wavelet import Wavelet
 
 log = logging.getLogger("hpcq")
 

@@ -10,12 +10,12 @@ from math import ceil, hypot
 
 import numpy as np
 
+from hpcq.acquisition.firing import SourceSet
+from hpcq.acquisition.per_position import some
+from hpcq.acquisition.survey import Survey
 from hpcq.equations.shared.base import Speeds
 from hpcq.errors import InputError
-from hpcq.inputs.firing import SourceSet
 from hpcq.inputs.model import Model
-from hpcq.inputs.per_position import some
-from hpcq.inputs.survey import Survey
 from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.job.survey_tables import PositionFile
 from hpcq.plan.fluids import Fluids

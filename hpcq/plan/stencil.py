@@ -5,8 +5,8 @@ from math import floor, log2
 
 import numpy as np
 
+from hpcq.acquisition.firing import SourceSet
 from hpcq.errors import InputError
-from hpcq.inputs.firing import SourceSet
 from hpcq.inputs.model import Model
 from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.plan.budget import Band, allowance, crossing_time

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 
+from hpcq.acquisition.survey import load_survey
 from hpcq.formats.stored import by
 from hpcq.inputs.model import Model
-from hpcq.inputs.survey import load_survey
 from hpcq.job.model_table import Q_FIELDS, STIFFNESSES
 from hpcq.plots.sections import Plane, grid_coordinates, mark_crossings, plane_axes, planes_through
 from hpcq.plots.style import INK, colour_bar, headline

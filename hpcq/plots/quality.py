@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.special import hankel1
 
+from hpcq.acquisition.wavelet import load_wavelet
 from hpcq.errors import InputError
 from hpcq.formats.stored import whole
 from hpcq.inputs.model import Model
-from hpcq.inputs.wavelet import load_wavelet
 from hpcq.job.model_table import Q_FIELDS
 from hpcq.plan.plan import make_plan
 from hpcq.plots.records import read_gather

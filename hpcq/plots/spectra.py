@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hpcq.acquisition.per_position import numbers
+from hpcq.acquisition.waveforms import Step
+from hpcq.acquisition.wavelet import load_wavelets
 from hpcq.errors import InputError
-from hpcq.inputs.per_position import numbers
-from hpcq.inputs.waveforms import Step
-from hpcq.inputs.wavelet import load_wavelets
 from hpcq.plots.comparison import read_gathers
 from hpcq.plots.gathers import show_columns
 from hpcq.plots.records import Gather

@@ -11,11 +11,11 @@ from typing import Any, ClassVar, Literal
 import h5py
 import numpy as np
 
+from hpcq.acquisition.survey import load_survey
 from hpcq.attenuation.q_model import QModel
 from hpcq.errors import InputError
 from hpcq.formats.detect import file_format
 from hpcq.inputs.model import Model, open_model
-from hpcq.inputs.survey import load_survey
 from hpcq.job.load import load_job
 from hpcq.job.model_table import Q_FIELDS, ModelTable
 from hpcq.job.schema import Job

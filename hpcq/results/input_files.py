@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from hpcq.errors import InputError
-from hpcq.inputs.index import Index, Tables, file_state
-from hpcq.inputs.spreads import INDEXED_BYTES
+from hpcq.inputs.index import INDEXED_BYTES, Index, Tables, file_state
 
 if TYPE_CHECKING:
     from hpcq.plan.plan import Plan

@@ -6,7 +6,7 @@ from math import ceil, floor, log10
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcq.inputs.waveforms import Wavelet
+from hpcq.acquisition.waveforms import Wavelet
 from hpcq.job.schema import FIRST_SCHEME, Job
 
 TAPER_RECORDS = 24  # past the last sample, so that the record's spectrum does not ring

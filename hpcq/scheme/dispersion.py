@@ -11,7 +11,7 @@ from math import ceil, erfc
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcq.inputs.waveforms import Step, Wavelet
+from hpcq.acquisition.waveforms import Step, Wavelet
 from hpcq.scheme.clock import TAPER_RECORDS, Clock
 
 Real = NDArray[np.float64]

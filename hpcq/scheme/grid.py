@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcq.acquisition.survey import Survey
 from hpcq.inputs.model import Model
-from hpcq.inputs.survey import Survey
 from hpcq.job.schema import Job
 from hpcq.media.places import Boxes, Places
 from hpcq.parallel.team import Team

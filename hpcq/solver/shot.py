@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcq.acquisition.outputs import recorded_as
 from hpcq.errors import HpcqError
-from hpcq.inputs.outputs import recorded_as
 from hpcq.parallel.team import ALONE, Team
 from hpcq.plan.plan import Plan
 from hpcq.plan.sizing import decomposition_of

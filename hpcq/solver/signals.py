@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hpcq.acquisition.firing import Firing
 from hpcq.compiler.storage import Storage
 from hpcq.equations.shared.base import Source
-from hpcq.inputs.firing import Firing
 from hpcq.scheme.clock import Clock
 from hpcq.scheme.dispersion import source_signal
 from hpcq.scheme.subdomain import Subdomain

@@ -12,11 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from input_files import BASE, refusal, tables
 
+from hpcq.acquisition.survey import load_survey
+from hpcq.acquisition.wavelet import load_wavelet
 from hpcq.errors import InputError
 from hpcq.inputs.model import open_model
 from hpcq.inputs.scan import scan_model
-from hpcq.inputs.survey import load_survey
-from hpcq.inputs.wavelet import load_wavelet
 from hpcq.job.load import load_job
 from hpcq.job.schema import Job
 from hpcq.job.table import Table

@@ -15,7 +15,7 @@ from scipy.special import ndtr
 from solids import SHARED, record, rough_fields
 
 import hpcq
-from hpcq.inputs.waveforms import Step
+from hpcq.acquisition.waveforms import Step
 from hpcq.scheme.clock import Clock
 from hpcq.scheme.dispersion import source_signal, to_record, to_traces
 from hpcq.solver.shot import Simulation

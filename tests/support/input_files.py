@@ -5,12 +5,12 @@ import struct
 import numpy as np
 import pytest
 
+from hpcq.acquisition.survey import load_survey
+from hpcq.acquisition.wavelet import load_wavelet
 from hpcq.errors import InputError
 from hpcq.formats.stored import whole
 from hpcq.inputs.model import open_model
 from hpcq.inputs.scan import scan_model
-from hpcq.inputs.survey import load_survey
-from hpcq.inputs.wavelet import load_wavelet
 from hpcq.job.load import load_job
 
 BASE = {

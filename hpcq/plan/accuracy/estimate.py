@@ -5,8 +5,8 @@ from math import ceil
 
 import numpy as np
 
+from hpcq.acquisition.survey import Survey
 from hpcq.inputs.model import Model, open_model
-from hpcq.inputs.survey import Survey
 from hpcq.job.schema import Job
 from hpcq.plan.accuracy.columns import Columns, Real
 from hpcq.plan.accuracy.echoes import Echo, echoes

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from hpcq.inputs.survey import Survey
+from hpcq.acquisition.survey import Survey
 from hpcq.job.schema import Job
 from hpcq.plan.accuracy.columns import Columns, Real, Wave
 from hpcq.plan.budget import Band

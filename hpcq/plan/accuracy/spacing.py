@@ -4,8 +4,8 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from math import ceil, log
 
+from hpcq.acquisition.waveforms import Wavelet
 from hpcq.inputs.model import Model
-from hpcq.inputs.waveforms import Wavelet
 from hpcq.plan.accuracy.estimate import NEAR_CELLS, Expected, Waves
 from hpcq.plan.budget import SHARES
 from hpcq.plan.stencil import Stencils

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcq.inputs.sampled_waveform import Sampled, lowest_in_band
+from hpcq.acquisition.sampled_waveform import Sampled, lowest_in_band
 
 SIGMAS = 6.0  # from the peak of a Gaussian to where it is negligible
 

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from input_files import refusal, survey_of, tables, write_traces
 
 import hpcq
+from hpcq.acquisition import placement, spreads
 from hpcq.formats.segy import traces
-from hpcq.inputs import index, placement, spreads
+from hpcq.inputs import index
 
 STREAMER = {"positions": {"start": [-50, 5], "step": [-100, 0], "count": 4}, "relative": True, "outside": "drop"}
 

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
+from hpcq.acquisition.per_position import some
 from hpcq.errors import InputError
-from hpcq.inputs.per_position import some
 from hpcq.job.schema import Job
 
 log = logging.getLogger("hpcq")

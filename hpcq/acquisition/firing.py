@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcq.acquisition.per_position import numbers, vectors
+from hpcq.acquisition.survey import Survey
+from hpcq.acquisition.waveforms import Wavelet
+from hpcq.acquisition.wavelet import Wavelets, load_wavelets
 from hpcq.inputs.model import Model
-from hpcq.inputs.per_position import numbers, vectors
-from hpcq.inputs.survey import Survey
-from hpcq.inputs.waveforms import Wavelet
-from hpcq.inputs.wavelet import Wavelets, load_wavelets
 from hpcq.job.schema import FIRST_SCHEME, Job
 
 

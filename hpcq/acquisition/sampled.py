@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcq.acquisition.sampled_waveform import Sampled
+from hpcq.acquisition.waveforms import Step
 from hpcq.errors import InputError
 from hpcq.formats.binary import open_npy
 from hpcq.formats.columns import read_columns
@@ -13,8 +15,6 @@ from hpcq.formats.detect import file_format
 from hpcq.formats.segy import open_traces
 from hpcq.formats.series import Series, check_length, read_series
 from hpcq.formats.stored import whole
-from hpcq.inputs.sampled_waveform import Sampled
-from hpcq.inputs.waveforms import Step
 from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.job.source_table import WaveletTable
 

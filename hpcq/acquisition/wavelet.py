@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcq.acquisition.per_position import check_count, numbers, some
+from hpcq.acquisition.sampled import Notes, Recording, read_wavelets
+from hpcq.acquisition.timing import check_delays, check_sampling, check_times
+from hpcq.acquisition.waveforms import SIGMAS, Gaussian, Ricker, Step, Wavelet
 from hpcq.errors import InputError
 from hpcq.formats.files import about
-from hpcq.inputs.per_position import check_count, numbers, some
-from hpcq.inputs.sampled import Notes, Recording, read_wavelets
-from hpcq.inputs.timing import check_delays, check_sampling, check_times
-from hpcq.inputs.waveforms import SIGMAS, Gaussian, Ricker, Step, Wavelet
 from hpcq.job.schema import Job
 from hpcq.job.source_table import WIDTH_KEYS, WaveletTable
 

@@ -17,9 +17,7 @@ import numpy as np
 from hpcq.formats.files import file_size
 from hpcq.formats.geometry import Geometry, Reading
 from hpcq.formats.position_files import position_blocks
-from hpcq.inputs.index import Index, Tables, file_state
-
-INDEXED_BYTES = 2**18  # a smaller file is read afresh each time
+from hpcq.inputs.index import INDEXED_BYTES, Index, Tables, file_state
 
 
 @dataclass(frozen=True, eq=False)

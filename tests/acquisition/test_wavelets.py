@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from input_files import refusal, tables, wavelet_of, write_traces
 
-from hpcq.inputs.wavelet import load_wavelet
+from hpcq.acquisition.wavelet import load_wavelet
 from hpcq.job.load import load_job
 
 OMEGA = 2 * np.pi * np.linspace(-30, 110, 57)

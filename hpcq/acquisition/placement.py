@@ -8,12 +8,12 @@ from typing import IO
 
 import numpy as np
 
+from hpcq.acquisition.position_hints import Room, depth_cure, likely_cause
+from hpcq.acquisition.spreads import Spreads
 from hpcq.errors import InputError
 from hpcq.inputs.index import Index, Tables
 from hpcq.inputs.model import Model
 from hpcq.inputs.model_files import axis_names
-from hpcq.inputs.position_hints import Room, depth_cure, likely_cause
-from hpcq.inputs.spreads import Spreads
 from hpcq.job.schema import Job
 
 log = logging.getLogger("hpcq")

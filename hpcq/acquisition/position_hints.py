@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from hpcq.acquisition.positions import tables_by_role
 from hpcq.errors import InputError
 from hpcq.formats.detect import file_format
 from hpcq.formats.geometry import header_points
@@ -13,7 +14,6 @@ from hpcq.formats.segy import open_traces
 from hpcq.formats.stored import METRES
 from hpcq.inputs.model import Model
 from hpcq.inputs.model_files import axis_names
-from hpcq.inputs.positions import tables_by_role
 from hpcq.job.schema import Job
 from hpcq.job.survey_tables import PositionFile
 

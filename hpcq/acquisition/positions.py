@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcq.acquisition.spreads import Gathers, Spreads, gather, gather_file
 from hpcq.errors import InputError
 from hpcq.formats.detect import file_format
 from hpcq.formats.files import about
 from hpcq.formats.geometry import MAX_POINTS, Geometry, Reading
 from hpcq.formats.stored import METRES
 from hpcq.inputs.model import Model
-from hpcq.inputs.spreads import Gathers, Spreads, gather, gather_file
 from hpcq.job.schema import Job
 from hpcq.job.source_table import SourceTable
 from hpcq.job.survey_tables import Lattice, PositionFile, ReceiversTable

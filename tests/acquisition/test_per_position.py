@@ -10,12 +10,12 @@ from input_files import refusal, tables, wavelet_of, write_traces
 from reference import ricker
 from scipy.special import ndtr
 
+from hpcq.acquisition.firing import load_sources
+from hpcq.acquisition.survey import load_survey
+from hpcq.acquisition.waveforms import Step
+from hpcq.acquisition.wavelet import load_wavelet
 from hpcq.errors import InputError
-from hpcq.inputs.firing import load_sources
 from hpcq.inputs.model import open_model
-from hpcq.inputs.survey import load_survey
-from hpcq.inputs.waveforms import Step
-from hpcq.inputs.wavelet import load_wavelet
 from hpcq.job.load import load_job
 from hpcq.job.schema import FIRST_SCHEME
 from hpcq.plan.budget import Band

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from hpcq.acquisition.placement import Placement, check_sources, corners, place_receivers
+from hpcq.acquisition.position_hints import check_lengths, warn_of_missing_depths
+from hpcq.acquisition.positions import load_positions
 from hpcq.errors import InputError
 from hpcq.inputs.model import Model
-from hpcq.inputs.placement import Placement, check_sources, corners, place_receivers
-from hpcq.inputs.position_hints import check_lengths, warn_of_missing_depths
-from hpcq.inputs.positions import load_positions
 from hpcq.job.schema import Job
 
 MAX_TRACES = 2**31 - 1

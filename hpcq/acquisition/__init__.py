@@ -1,0 +1,1 @@
+"""A job's sources, receivers and wavelets, opened and checked."""
