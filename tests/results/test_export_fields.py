@@ -102,6 +102,23 @@ def test_gradients_inversions_and_images(tmp_path, caplog):
     assert "latest iteration" in caplog.text
 
 
+@pytest.mark.slow
+def test_a_gradient_and_an_inversion_in_memory_know_their_grid(tmp_path):
+    job = tables(
+        model={"shape": [31, 21], "origin": [900.0, 200.0], "q": 50.0},
+        receivers={"positions": [[1150.0, 310.0]]},
+        time={"duration": 0.25},
+        inversion={"iterations": 1, "parameters": ["vp"]},
+    )
+    observed = hpcq.run(job | {"model": job["model"] | {"vp": 2050.0}}, threads=1)
+    for number, found in enumerate(function(job, observed, threads=1) for function in (hpcq.gradient, hpcq.invert)):
+        hpcq.export(found, tmp_path / f"{number}.rsf", field="vp")
+        header, values = read_rsf(tmp_path / f"{number}.rsf")
+        assert np.ptp(values) > 0 and np.array_equal(values, found.vp.astype("f4"))
+        assert [header[key] for key in ("d1", "o1", "d2", "o2")] == ["10", "200", "10", "900"]
+        assert "inverse_q" in refusal(hpcq.export, found, tmp_path / "a.sgy")
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
