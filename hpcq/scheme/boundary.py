@@ -5,7 +5,7 @@ and there a sponge makes every field decay faster than they could grow. Wide ste
 to its shear stress, which makes slow backward waves that are not physical; a drag on that fluid removes them.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,6 @@ from hpcq.scheme.grid import Grid
 POWER = 3  # of the depth into the layer, in d
 DECADES_PER_CELL = 0.45  # less lets grazing waves back, and more reflects from the steps in d
 SHIFT = 0.5  # α at the layer's inner edge over π times the frequency; with α > 0 static fields decay too
-SPONGE_POWER = 4  # keeps the deep sponge behind most of the absorption, where it reflects little
 DRAG = 0.015  # at most, in the time that the fastest wave takes to cross a cell
 # With a deep sponge, α is higher and does not fall, against slow guided waves. It is at least the drag: slower waves
 # diffuse, and the stretch would amplify that too.
@@ -28,6 +27,9 @@ class Sponge:
 
     even: float = 0.0
     deep: float = 0.0  # more than that, at the outer edge
+    power: float = (
+        4  # of the depth, in the deep part. A high one keeps it behind the absorption, where it hardly reflects
+    )
 
 
 @dataclass(frozen=True)
@@ -52,14 +54,13 @@ class Absorber:
             depth[depth > 1] = 0  # the half cell past the end has no twin at the start
             # A wave that crosses the layer twice, head on, loses DECADES_PER_CELL for each of its cells.
             d = (POWER + 1) * np.log(10) * DECADES_PER_CELL * self.speed / (2 * spacing) * depth**POWER * (after > 0)
-            first, second = self.sponge[axis]
             upper = position < (before + cells - 1 - after) / 2
-            even, deep = np.where(upper, first.even, second.even), np.where(upper, first.deep, second.deep)
+            even, deep, power = np.where(upper, *(np.array(astuple(side))[:, None] for side in self.sponge[axis]))
             guided = max(GUIDED_SHIFT * np.pi * self.frequency, drag)
             alpha = np.where(deep > 0, guided, SHIFT * np.pi * self.frequency * (1.05 - depth))
             decay = np.exp(-(d + alpha) * time_step)
             profiles |= {f"decay {place}": decay, f"gain {place}": d / (d + alpha) * (decay - 1)}
-            sponge = (even + deep * depth**SPONGE_POWER) * d
+            sponge = (even + deep * depth**power) * d
             profiles[f"sponge {place}"] = np.exp(-sponge * time_step)
             profiles[f"drag {place}"] = -np.expm1(-np.minimum(d, drag) * time_step)
         return profiles

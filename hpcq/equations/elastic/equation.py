@@ -59,8 +59,7 @@ class Elastic(Equation):
     def medium_of(self, patch: Patch) -> Medium:
         if not patch.model.earth:
             return CellMedium(patch, self.q_model)
-        layered, fluids = self.extremes.layered, self.extremes.fluids
-        return EquivalentMedium(patch, self.q_model, patch.model.earth, self.column, layered, fluids)
+        return EquivalentMedium(patch, self.q_model, patch.model.earth, self.column, self.extremes)
 
     def parts(self, patch: Patch) -> list[Patch]:
         return tiles(patch)

@@ -8,15 +8,18 @@ the compliances across the interface are also filtered, as in a fluid.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations, combinations_with_replacement
+from functools import cached_property
+from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 
 from hpcq.equations.elastic.backus import Matrix, exchanged, flattened, regrouped, restored
+from hpcq.equations.elastic.floors import Cut, facing
 from hpcq.equations.elastic.medium import Medium, Modulus
 from hpcq.equations.elastic.passivity import is_passive
 from hpcq.equations.elastic.rock import CalibratedRock, Rock, is_fluid, weighted
-from hpcq.equations.shared.staggering import Pair, Real, density
+from hpcq.equations.shared.base import Speeds
+from hpcq.equations.shared.staggering import Pair, Real, around, cut, density, widened
 from hpcq.inputs.earth import Earth
 from hpcq.media import fluid
 from hpcq.media.filters import COMPLIANCE, DENSITY, Filter
@@ -24,59 +27,73 @@ from hpcq.media.means import in_cells, means, normals
 from hpcq.media.places import Boxes, Places, Quantities, Reader
 from hpcq.scheme.column import Column
 
-SLIPS = 1e-6  # a box with this share of fluid in it holds no shear stress
+SLIPS = 1e-6  # a box with this share of fluid in it holds no shear stress, unless it lies in a corner of a sea floor
 
 
 @dataclass(frozen=True)
 class EquivalentMedium(Medium):
     earth: Earth
     column: Column | None
-    layered: bool  # there are interfaces other than the seams
-    fluids: bool  # some of the model is fluid, which slips along an interface
+    speeds: Speeds
 
     def buoyancies(self) -> list[Real]:
         return [self._buoyancy(axis) for axis in range(self.patch.ndim)]
 
     def _buoyancy(self, axis: int) -> Real:
-        fields = self.earth.names if self.column and self.column.seams else frozenset({"rho"})
-        places, rho = (
-            self._places(axis),
-            Quantities(fields, lambda medium: [density(medium)], (DENSITY,) * self.layered),
-        )
+        layered, places = self.speeds.layered, self._places(axis)
+        fields = self.earth.names if self.speeds.seams else frozenset({"rho"})
+        rho = Quantities(fields, lambda medium: [density(medium)], (DENSITY,) * layered)
         welded = 1 / means(self.earth, rho, places)[0]
-        if not (self.layered and self.fluids and self.earth.between_cells({"rho"})):
-            return welded
-        (wet,) = means(
-            self.earth, Quantities(self.earth.names, lambda medium: [is_fluid(medium).astype(float)]), places
-        )
-        return np.where(wet > SLIPS, fluid.buoyancy(self.earth, places, axis), welded)
+        if layered and self.speeds.seabed:
+            along = 2 / (cut(self._masses) + cut(self._masses, axis))
+            return along + facing(self._normals(axis, filtered=True)[axis]) * (welded - along)
+        if layered and self.speeds.fluids and self.earth.between_cells({"rho"}):
+            return np.where(self._wet(axis) > SLIPS, fluid.buoyancy(self.earth, places, axis), welded)
+        return welded
+
+    @cached_property
+    def _masses(self) -> Real:
+        """The densities for motion along a sea floor, on `widened(patch, 0, 1)`."""
+
+        def parts(rock: CalibratedRock) -> list[Real]:
+            wet = is_fluid(rock.patch)
+            return [side * rock.density**power for power in (1, -1) for side in (~wet, wet)]
+
+        solid, water, solid_inverse, water_inverse = self._widened(0, 1)._means(parts, ())
+        shares = self._cut
+        welded = shares.solid * solid + shares.fluid * water
+        return np.where(shares.dry, welded, 1 / (shares.solid * solid_inverse + shares.fluid * water_inverse))
+
+    @cached_property
+    def _cut(self) -> Cut:
+        """On `widened(patch, 0, 1)`."""
+        wide = self._widened(2, 3)
+        return Cut.of(wide._wet(), wide._normals())
 
     def shear(self) -> dict[Pair, Modulus]:
         return {pair: self._shear(pair) for pair in combinations(range(self.patch.ndim), 2)}
 
     def _shear(self, pair: Pair) -> Modulus:
-        others = [axis for axis in self._axes if axis not in pair and self.layered]
+        others = [axis for axis in self._axes if axis not in pair and self.speeds.layered]
 
         def parts(rock: CalibratedRock) -> list[Real]:
             rigidity, loss = rock.reference(rock.shear[pair])
             compliance = (rigidity > 0) / np.where(rigidity > 0, rigidity, 1)
-            return [
-                compliance,
-                compliance * loss,
-                compliance,
-                (rigidity <= 0).astype(float),
-                *[rigidity, rigidity * loss] * len(others),
-            ]
+            parallel = [rigidity, rigidity * loss] * len(others)
+            return [compliance, compliance * loss, compliance, (rigidity <= 0).astype(float), *parallel]
 
-        sharp, lossy, compliance, wet, *plain = self._means(parts, pair, COMPLIANCE)
-        solid = (wet < SLIPS) & (compliance > 0)
+        sharp, lossy, compliance, wet, *parallel = self._means(parts, pair, COMPLIANCE)
+        solid, attached = wet < SLIPS, np.array(1.0)
+        if self.speeds.seabed:
+            dry = sum(around(self._cut.dry.astype(float), *pair))
+            solid = (dry == 3) | ((dry == 4) & solid)
+            attached = sum(around(self._cut.solid * self._cut.dry, *pair)) / np.maximum(dry, 1) * (dry >= 3)
+        solid = solid & (compliance > 0)
         rigidity = solid * (1 - wet) / np.where(solid, sharp, 1)
         lossy = rigidity * np.maximum(lossy, 0) / np.where(solid, compliance, 1)
         for axis in others:  # an interface in the plane of shear leaves its two sides in parallel
-            share = self._normals(*pair)[axis]
-            rigidity, lossy = (
-                own + share * (np.maximum(mean, 0) - own) for own, mean in zip((rigidity, lossy), plain, strict=True)
-            )
+            share, (plain, plain_lossy) = self._normals(*pair)[axis], (attached * np.maximum(m, 0) for m in parallel)
+            rigidity, lossy = rigidity + share * (plain - rigidity), lossy + share * (plain_lossy - lossy)
         return rigidity, lossy / np.where(rigidity > 0, rigidity, 1)
 
     def isotropic(self) -> tuple[Modulus, Modulus]:
@@ -93,7 +110,7 @@ class EquivalentMedium(Medium):
 
     def normal(self) -> Matrix:
         pairs = list(combinations_with_replacement(range(self.patch.ndim), 2))
-        return regrouped(self._stacked(pairs) if self.layered else self._mixed(), pairs)
+        return regrouped(self._stacked(pairs) if self.speeds.layered else self._mixed(), pairs)
 
     def _mixed(self) -> list[Real]:
         """For the few rows that a closure has moved across two cells of an array.
@@ -114,10 +131,17 @@ class EquivalentMedium(Medium):
 
         def parts(rock: CalibratedRock) -> list[Real]:
             stacks = [exchanged(rock.series, axis) for axis in axes]
-            return [stacks[-1][z, z][0], *(term for stack in stacks for term in flattened(stack))]
+            terms = [term for stack in stacks for term in flattened(stack)]
+            return [
+                stacks[-1][z, z][0],
+                *terms,
+                *(term * ~is_fluid(rock.patch) for term in terms if self.speeds.seabed),
+            ]
 
         sharp, *terms = self._means(parts, (), COMPLIANCE)
-        count = len(terms) // len(axes)
+        count = len(pairs) * (self.q_model.order + 1)
+        if self.speeds.seabed:
+            terms = self._handed_over(terms[: len(terms) // 2], terms[len(terms) // 2 :], pairs)
         stacks = [regrouped(terms[n * count : (n + 1) * count], pairs) for n in range(len(axes))]
         squares, gain = self._normals() if len(axes) > 1 else [np.array(1.0)] * (z + 1), stacks[-1][z, z][0] / sharp
         blend = [0 * sharp] * count
@@ -131,6 +155,22 @@ class EquivalentMedium(Medium):
             blend = [np.where(passive, mean, value) for mean, value in zip(blend, own, strict=True)]
         return blend
 
+    def _handed_over(self, terms: list[Real], solids: list[Real], pairs: list[Pair]) -> list[Real]:
+        """The means once a sea floor's slivers have moved. The compliance across it stays where it is."""
+        solid, filling = cut(self._cut.solid), cut(self._cut.filling)
+        labels = product(self._axes, pairs, range(self.q_model.order + 1))
+        return [
+            mean if pair == (axis, axis) and not power else solid * part + filling * (mean - part)
+            for (axis, pair, power), mean, part in zip(labels, terms, solids, strict=True)
+        ]
+
+    def _widened(self, before: int, after: int) -> "EquivalentMedium":
+        return replace(self, patch=widened(self.patch, before, after))
+
+    def _wet(self, *half: int) -> Real:
+        """The share of fluid."""
+        return self._means(lambda rock: [is_fluid(rock.patch).astype(float)], half)[0].clip(0, 1)
+
     @property
     def _axes(self) -> list[int]:
         """Those along which interfaces between the cells may face."""
@@ -138,19 +178,19 @@ class EquivalentMedium(Medium):
         arrays = in_cells(self.earth, self.earth.names) and any(self.earth.regridded)
         return [*(axis for axis in range(z) if arrays or any(plane.slopes[axis] for plane in planes)), z]
 
-    def _normals(self, *half: int) -> list[Real]:
+    def _normals(self, *half: int, filtered: bool = False) -> list[Real]:
         def parts(medium: Reader) -> list[Real]:
             rock = Rock(medium)
             modulus = weighted(rock.normal[0, 0])
             return [rock.density, modulus, weighted(rock.shear[0, 1]) + modulus / 100]
 
-        return normals(self.earth, Quantities(self.earth.names, parts), self._places(*half))
+        return normals(self.earth, Quantities(self.earth.names, parts, (DENSITY,) * filtered), self._places(*half))
 
     def _means(
         self, parts: Callable[[CalibratedRock], Sequence[Real]], half: tuple[int, ...], *filters: Filter
     ) -> list[Real]:
         quantities = Quantities(
-            self.earth.names, lambda medium: parts(CalibratedRock(medium, self.q_model)), filters * self.layered
+            self.earth.names, lambda medium: parts(CalibratedRock(medium, self.q_model)), filters * self.speeds.layered
         )
         return means(self.earth, quantities, self._places(*half))
 

@@ -23,10 +23,12 @@ from hpcq.scheme.grid import Patch
 MARGIN = 1.5  # on the backwardness of plane waves, for the directions between those that are tried
 # Guided waves have no formula, so their sponge comes from long runs in random layered models. The deep one rises with
 # the contrast in shear impedance along a layer. Waves far slower than the fastest are turned back before they reach
-# it, so an even one rises with the ratio of the speeds.
-DEEP_SPONGE = ((1.0, 3.0), (0.0, 0.25))
-EVEN_SPONGE = ((3.0, 10.0), (0.0, 0.04))
-FLUID_SPONGE = 0.02  # the least even one where fluid and solid meet
+# it, so with the ratio of the speeds it moves forward, and an even one is added.
+DEEP_SPONGE = ((1.0, 2.0), (0.0, 0.25))
+SPONGE_POWER = ((5.0, 11.0), (10.0, 4.0))
+EVEN_SPONGE = ((10.0, 20.0), (0.0, 0.02))
+# The first release's, and its least even one where fluid and solid meet.
+FIRST_DEEP, FIRST_EVEN, FIRST_FLUID = ((1.0, 3.0), (0.0, 0.25)), ((3.0, 10.0), (0.0, 0.04)), 0.02
 AIR_DENSITY = 50.0  # kg/m³; a lighter fluid is air, or stands for a vacuum
 AIR_REFUSAL = (
     f"model: air or vacuum (a fluid lighter than {AIR_DENSITY:g} kg/m³) meets a solid other than along a flat "
@@ -73,7 +75,7 @@ def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool, shear: 
     if model.earth and job.numerics.space_order != 2 and any(solid and air for solid, _, air in slabs_hold):
         raise InputError(AIR_REFUSAL)
     surface, seabed = found["surface"][0], any(solid and fluid for solid, fluid, _ in slabs_hold)
-    sponge = tuple(_sponges(found, axis, model.earth is not None, seabed) for axis in range(len(model.shape)))
+    sponge = tuple(_sponges(found, axis, not model.earth) for axis in range(len(model.shape)))
     return Speeds(
         *found["speed"],
         found["1/Q"],
@@ -125,21 +127,25 @@ def _look(job: Job, rock: Rock, found: Extremes, isotropic: bool) -> None:
             found.add(f"backward {axis} {side}", np.array(oblique_backwardness(rock, edge, axis)))
 
 
-def _sponges(found: Extremes, axis: int, apart: bool, seabed: bool) -> tuple[Sponge, Sponge]:
+def _sponges(found: Extremes, axis: int, released: bool) -> tuple[Sponge, Sponge]:
     """The first release judged the two sides of an axis together."""
     sponges = []
     for side in range(2):
-        own = Extremes()
+        own, endings = Extremes(), tuple(f" {axis} {other}" for other in range(2) if released or other == side)
         for name, limits in found.limits.items():
-            if name.endswith(tuple(f" {axis} {s}" for s in ([side] if apart else range(2)))) and limits[0] <= limits[1]:
+            if name.endswith(endings) and limits[0] <= limits[1]:
                 own.add(name[:-4], np.array(limits))
-        sponges.append(_sponge(own))
+        sponges.append(_sponge(own, released))
     return sponges[0], sponges[1]
 
 
-def _sponge(found: Extremes) -> Sponge:
+def _sponge(found: Extremes, released: bool) -> Sponge:
     contrast = max((found.ratio(name) for name in found.limits if name.startswith("impedance")), default=1.0)
-    even = MARGIN * max(0.0, found["backward"][1])
-    if contrast > 1:
-        even += max(float(np.interp(found.ratio("speed"), *EVEN_SPONGE)), FLUID_SPONGE * (contrast == inf))
-    return Sponge(*(ceil(1000 * share - 1e-3) / 1000 for share in (even, np.interp(contrast, *DEEP_SPONGE))))
+    even, speeds = MARGIN * max(0.0, found["backward"][1]), found.ratio("speed")
+    if contrast > 1 and released:
+        even += max(float(np.interp(speeds, *FIRST_EVEN)), FIRST_FLUID * (contrast == inf))
+    elif contrast > 1:
+        even += float(np.interp(speeds, *EVEN_SPONGE))
+    deep = float(np.interp(contrast, *(FIRST_DEEP if released else DEEP_SPONGE)))
+    even, deep = (ceil(1000 * share - 1e-3) / 1000 for share in (even, deep))
+    return Sponge(even, deep, 4 if released or not deep else round(np.interp(speeds, *SPONGE_POWER)))
