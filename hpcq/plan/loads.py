@@ -25,6 +25,7 @@ PROCESS_BYTES = 180e6  # Python and the libraries: 150 MB alone, and more with M
 POINT_BYTES = 100  # for each of a shot's receivers, on every rank, while it finds its own
 # A tap is one cell under one point. The first of each pair is needed while they are set up, and the second stays.
 RECEIVER_TAP_BYTES, SOURCE_TAP_BYTES, TAPPED_CELL_BYTES = (100, 12), (150, 44), (130, 56)
+CROWD, CROWD_TAP_BYTES = 48, (33, 8)  # from so many sources on, `solver/crowd.py` merges their taps
 RECORDED_STEPS = 192  # at most, between two times that the tapped cells are turned into records
 
 
@@ -83,21 +84,31 @@ class Loads:
     @cached_property
     def sources_and_receivers(self) -> tuple[Bytes, Bytes]:
         """While they are set up, and from then on; without the record."""
-        plan, itemsize, terms = self.plan, self.plan.dtype.itemsize, self._recorded_terms
-        firing = plan.firing(self.shot)
-        fired, source_taps = self._in_cells(firing.positions), np.zeros(len(self.cells))
-        for term in plan.equation.source(plan.clock.time_step).terms:
-            source_taps += self._taps(fired[firing.strengths[:, term.entry] != 0], [term])
-        signals = np.minimum(source_taps, len(firing.wavelets)) * plan.clock.steps * itemsize
-        tapped = self.receiver_taps * min(1, self._cells_under_receivers() / max(1, self.receiver_taps.sum()))
+        itemsize, terms = self.plan.dtype.itemsize, self._recorded_terms
+        tapped = self.receiver_taps * min(
+            1, self._cells_under(self._receiver_cells, terms) / max(1, self.receiver_taps.sum())
+        )
         # Ranks copy the values that they pass to each other, and to themselves.
         values = tapped * (1 if len(self.cells) == 1 else 4) + self.receivers * len(terms)
         passing, kept = (
             RECEIVER_TAP_BYTES[stage] * self.receiver_taps + TAPPED_CELL_BYTES[stage] * tapped for stage in range(2)
         )
-        sources = [size * source_taps + signals for size in SOURCE_TAP_BYTES]
+        sources = self._sources
         setting_up = np.maximum(sources[0], sources[1] + passing + POINT_BYTES * len(self._receiver_cells))
         return setting_up, sources[1] + kept + values * self._records_at_a_time * itemsize
+
+    @property
+    def _sources(self) -> list[Bytes]:
+        plan, firing, taps, cells = self.plan, self.plan.firing(self.shot), np.zeros(len(self.cells)), 0.0
+        for term in plan.equation.source(plan.clock.time_step).terms:
+            points = self._in_cells(firing.positions[firing.strengths[:, term.entry] != 0])
+            taps, cells = taps + self._taps(points, [term]), cells + self._cells_under(points, [term])
+        signals = np.minimum(taps, len(firing.wavelets)) * plan.clock.steps * plan.dtype.itemsize
+        if len(firing.positions) < CROWD:
+            return [size * taps + signals for size in SOURCE_TAP_BYTES]
+        tapped = taps * min(1, cells / max(1, taps.sum()))
+        blocks = 2 * np.minimum(32 * tapped, 2**24) * plan.dtype.itemsize
+        return [CROWD_TAP_BYTES[0] * taps + signals, CROWD_TAP_BYTES[1] * taps + signals + blocks]
 
     @property
     def record(self) -> Bytes:
@@ -153,12 +164,11 @@ class Loads:
     def _taps(self, points: NDArray, terms: Sequence[Term]) -> Bytes:
         return self._by_owner(points, np.sum([self._widths(points, term).prod(axis=1) for term in terms], axis=0))
 
-    def _cells_under_receivers(self) -> float:
-        """At most: the box around them, in each field."""
-        if not len(points := self._receiver_cells):
+    def _cells_under(self, points: NDArray, terms: Sequence[Term]) -> float:
+        """At most: the box around the points, in each term's field."""
+        if not len(points):
             return 0.0
-        spans = np.ptp(points, axis=0)
-        return sum(prod(spans + self._widths(points, term).max(axis=0)) for term in self._recorded_terms)
+        return sum(prod(np.ptp(points, axis=0) + self._widths(points, term).max(axis=0)) for term in terms)
 
 
 def sinc_radius(plan: Plan) -> int:

@@ -6,8 +6,8 @@ from pathlib import Path
 from hpcq.errors import InputError
 
 SMALLER_SHOTS = (
-    "Spread each shot over more nodes (--ranks-per-shot), run fewer shots at once, or use a coarser model.spacing or a "
-    "numerics.aperture"
+    "Spread each shot over more nodes (--ranks-per-shot), run fewer shots at once, or use a numerics.aperture or a "
+    'coarser grid (model.resample, or a larger numerics.tolerance where that is "auto")'
 )
 
 

@@ -37,7 +37,7 @@ class Simulated:
     def alltoall(self, values: list[Any]) -> list[Any]:
         """The others ask for nothing."""
         received = [_sent(value) for value in values]
-        return [received[0], *(value[:0] for value in received[1:])]
+        return [received[0], *(None if value is None else value[:0] for value in received[1:])]
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         """Calls on buffers of a fixed size, and their requests."""
