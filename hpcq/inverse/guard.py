@@ -6,7 +6,7 @@ from hpcq.inverse.adjoint_kernel import SUMS
 from hpcq.inverse.budget import Budget
 from hpcq.inverse.mask import FEWER_UNKNOWNS, count_unknowns
 from hpcq.plan.loads import PROCESS_BYTES
-from hpcq.plan.memory import check_memory
+from hpcq.plan.memory import SMALLER_SHOTS, check_memory
 from hpcq.plan.plan import Plan
 from hpcq.plan.sizing import fullest_node, grids_of, measured_shots
 from hpcq.survey.runner import Runner
@@ -19,7 +19,9 @@ def shot_bytes(plan: Plan, ranks_per_shot: int, ranks_on_node: int) -> float:
     """Of the fullest node, while it computes gradients. Refuses an inversion.memory_gb that cannot be kept."""
     budgets = [Budget.of(plan, ranks_per_shot, shot) for shot in measured_shots(plan)]
     max(budgets, key=lambda budget: budget.least).check()
-    return fullest_node((budget.used for budget in budgets), ranks_on_node)
+    # Adding up takes a block of the sum, a block of a shot, and a copy to write.
+    adding = PROCESS_BYTES + 3 * min(BLOCK_BYTES, 8 * len(SUMS) * prod(plan.model.shape) / ranks_per_shot)
+    return fullest_node((budget.used.clip(adding) for budget in budgets), ranks_on_node)
 
 
 def optimiser_bytes(plan: Plan) -> float:
@@ -40,14 +42,17 @@ def check_node(plan: Plan, runner: Runner, first: bool, stored: bool, optimiser:
     """`first`: this is rank 0. Unless the sum is `stored` in an output's folder, it is held in memory."""
     grid, processes = grids_of(plan)[-1], runner.on_node + runner.idle
     needed = shot_bytes(plan, runner.ranks_per_shot, runner.on_node) + runner.idle * PROCESS_BYTES
-    share, cure = f"for gradients in {processes} process(es)", "Lower inversion.memory_gb, which costs time"
+    share, cure = f"for gradients in {processes} process(es)", SMALLER_SHOTS
     if not stored:
         total, shot = (8 * len(SUMS) * prod(shape) for shape in (plan.model.shape, grid.shape))
         crews = -(-runner.on_node // runner.ranks_per_shot)
         during = (first * total + crews * shot) * (plan.survey.shots > 1)
         after = processes * PROCESS_BYTES + (1 if runner.idle else processes) * total + shot
-        needed, cure = max(needed + during, after), "Give an --output, so that no process holds the whole gradient"
+        needed, cure = (
+            max(needed + during, after),
+            f"Give an --output, so that no process holds the whole gradient. {cure}",
+        )
     if optimiser:
         share += f", of which the optimiser takes {optimiser / 1e9:,.1f} GB"
-    cure += ", spread each shot over more nodes (--ranks-per-shot), or run fewer shots at once"
+    cure += ". A lower inversion.memory_gb may also help, at a cost in time"
     check_memory(needed + optimiser, grid.shape, share, cure)

@@ -1,4 +1,4 @@
-"""The memory guard's figure beside the measured peak, for runs, gradients and an inversion. It needs 7 GB.
+"""The memory guard's figure beside the measured peak, for runs, gradients and an inversion. It needs 4 GB.
 
 The peak is the sum of each process's largest resident set, with the kernels already compiled.
 """
@@ -32,7 +32,7 @@ class Job:
         count = list(self.receivers) if len(self.receivers) > 1 else self.receivers[0]
         return {
             "model": {"spacing": 10.0, "shape": list(self.shape), "vp": vp, "q": 60.0, **self.fields},
-            "source": {"positions": [[60.0] * len(axes)], "frequency": 20.0},
+            "source": {"positions": [[60.0] * len(axes)], "frequency": 15.0},
             "receivers": {"positions": {"start": start, "step": [*steps, 0.0], "count": count}},
             "time": {"duration": self.duration, "sample_interval": 0.001},
             "boundary": {"width": 10},
@@ -42,15 +42,15 @@ class Job:
 
 SOLID = {"vs": 1200.0, "rho": 2000.0}
 JOBS = [
-    Job("small", (200, 100), (10,)),
-    Job("2D", (2000, 1000), (10,)),
-    Job("3D", (140, 140, 100), (3, 3)),
-    Job("2D", (400, 100), (100_000,), "xz", 0.4),
-    Job("3D", (322, 322, 10), (317, 316)),
-    Job("3D", (100, 100, 20), (317, 316), "xy"),
-    Job("3D", (100, 100, 20), (317, 316), "xyz", ranks=(1,)),
-    Job("3D elastic", (100, 100, 100), (3, 3), commands=("run",), fields=SOLID),
-    Job("3D elastic", (322, 322, 10), (317, 316), commands=("run",), fields=SOLID),
+    Job("2D", (200, 100), (10,)),
+    Job("2D", (2000, 1000), (10,), ranks=(1,)),
+    Job("3D", (140, 140, 100), (3, 3), ranks=(2,)),
+    Job("2D", (400, 100), (100_000,), "xz", 0.4, ranks=(1,)),
+    Job("3D", (322, 322, 10), (317, 316), ranks=(2,)),
+    Job("3D", (100, 100, 20), (317, 316), "xy", ranks=(1,)),
+    Job("3D", (100, 100, 20), (100, 100), "xyz", ranks=(2,)),
+    Job("3D elastic", (100, 100, 100), (3, 3), commands=("run",), ranks=(1,), fields=SOLID),
+    Job("3D elastic", (322, 322, 10), (317, 316), commands=("run",), ranks=(1,), fields=SOLID),
     Job("2D", (1000, 800), (10,), commands=("invert",), ranks=(1,)),
 ]
 

@@ -64,7 +64,7 @@ class DiskSum:
         del share
         cells = max(2 * prod(self.work.plan.model.shape), WAITING_BYTES / 8 / len(self.work.names))
         # The lock only saves work: crews that add at the same time make the same files, or find theirs gone.
-        lock = Lock(self.state.folder / "adding.lock")
+        lock = Lock(self.state.folder / "sum-adding.lock")
         try:
             with team.together(), writing(self.state.folder):
                 due = team.rank == 0 and len(self._chain()) > min(cells / prod(extent(window)), WAITING_SHOTS)
