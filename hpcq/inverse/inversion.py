@@ -123,7 +123,8 @@ class _Leader:
             misfits = {"history/band_misfit": found.band_misfit, "history/misfit": found.misfit}
             write_arrays(self._state.ledger, misfits, at)
         self._misfits[at] = found.misfit
-        share = f", {found.misfit / self._misfits[0, 0]:.3g} of the start's" if any(at) and self._misfits[0, 0] else ""
+        first = self._misfits[0, 0]
+        share = f" ({100 * found.misfit / first:.3g} % of the initial misfit)" if any(at) and first else ""
         within = "" if self._table.corners[at[0]] == UNFILTERED else f"; {found.band_misfit:.4g} within the band"
         log.info("%s: misfit %.4g%s%s", self._name(*at), found.misfit, share, within)
 

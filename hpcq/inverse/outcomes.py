@@ -38,18 +38,18 @@ class _OnGrid:
 class Gradient(_OnGrid):
     """The misfit J = ½ Σ (p − d)² · sample_interval, and its derivatives with respect to each cell's vp and 1/Q."""
 
-    misfit: float
-    vp: Real
-    inverse_q: Real
+    misfit: float  # J, in Pa² s
+    vp: Real  # ∂J/∂vp, of the model's shape
+    inverse_q: Real  # ∂J/∂(1/Q), of the model's shape
 
 
 @dataclass(frozen=True, eq=False)
 class Inversion(_OnGrid):
     """The final model, and the unfiltered misfit by band and iteration: NaN where a band ended early."""
 
-    vp: Real
-    inverse_q: Real
-    misfit: Real
+    vp: Real  # m/s, of the model's shape
+    inverse_q: Real  # 1/Q, of the model's shape
+    misfit: Real  # on axes (band, iteration); iteration 0 is the band's start
 
 
 def as_gradient(total: Share, model: Model) -> Gradient:

@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from hpcq.compiler.program import Program
 from hpcq.compiler.storage import storage_bytes
+from hpcq.equations.acoustic.equation import Acoustic
 from hpcq.equations.shared.base import Term
+from hpcq.media.fluid import apparent_positions
 from hpcq.parallel.decomposition import Decomposition
 from hpcq.plan.plan import Plan
 from hpcq.scheme.subdomain import Subdomain
@@ -85,9 +87,8 @@ class Loads:
     def sources_and_receivers(self) -> tuple[Bytes, Bytes]:
         """While they are set up, and from then on; without the record."""
         itemsize, terms = self.plan.dtype.itemsize, self._recorded_terms
-        tapped = self.receiver_taps * min(
-            1, self._cells_under(self._receiver_cells, terms) / max(1, self.receiver_taps.sum())
-        )
+        distinct = self._cells_under(self._receiver_cells, terms) / max(1, self.receiver_taps.sum())
+        tapped = self.receiver_taps * min(1, distinct)
         # Ranks copy the values that they pass to each other, and to themselves.
         values = tapped * (1 if len(self.cells) == 1 else 4) + self.receivers * len(terms)
         passing, kept = (
@@ -150,7 +151,14 @@ class Loads:
         return self._in_cells(self.plan.survey.receivers(self.shot))
 
     def _in_cells(self, positions: NDArray) -> NDArray:
-        return (positions - self.plan.model.origin) / self.plan.model.spacing + self.subdomain.grid.shift
+        """As `solver/points.py` places them: near an interface, a point on a cell may come to lie between two."""
+        model, equation = self.plan.model, self.plan.equation
+        if isinstance(equation, Acoustic) and model.earth and model.earth.between_cells(model.earth.names):
+            positions = apparent_positions(model.earth, positions)
+        points = (positions - model.origin) / model.spacing
+        if equation.column:
+            points[:, -1] = equation.column.row_at(points[:, -1])
+        return points + self.subdomain.grid.shift
 
     def _by_owner(self, points: NDArray, weights: NDArray) -> Bytes:
         owners = self.subdomain.decomposition.owners(np.rint(points).astype(np.int64))
@@ -172,5 +180,5 @@ class Loads:
 
 
 def sinc_radius(plan: Plan) -> int:
-    """Either radius is right to 0.03 % down to 5.5 points per wavelength; the wider one down to 3.5."""
+    """That of `solver/points.py`."""
     return 4 if plan.points_per_wavelength >= 5.5 else 6

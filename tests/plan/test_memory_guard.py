@@ -17,6 +17,7 @@ from hpcq.job.load import load_job
 from hpcq.plan import sizing
 from hpcq.plan.loads import PROCESS_BYTES
 from hpcq.plan.plan import make_plan
+from hpcq.solver.points import Interpolator
 from hpcq.solver.shot import Simulation
 
 SMALL = {
@@ -51,6 +52,30 @@ def test_the_set_up_of_many_receivers_takes_what_the_guard_expects(step, depth):
     # Unlike the resident set, tracemalloc counts the record and the fields before they are touched.
     expected = loads.sources_and_receivers[0] + loads.record + loads.arrays(loads.subdomain.program)
     assert expected[0] == pytest.approx(peak, rel=0.2)
+
+
+def two_layers(upper, lower):
+    return {"layers": [{"value": upper}, {"top": 63.0, "value": lower}]}
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {},
+        {"source": {"frequency": 22.0}},
+        {"model": {"rho": two_layers(1000.0, 2300.0)}},
+        {"model": {"rho": 2000.0, "vs": 1100.0}, "boundary": {"top": "free"}},
+        {"model": {"rho": two_layers(1000.0, 2300.0), "vs": two_layers(0.0, 1100.0)}},
+    ],
+    ids=["plain", "wide sincs", "step in density", "land", "sea floor"],
+)
+@pytest.mark.parametrize("depth", [20.0, 60.0, 304.0])
+def test_the_guard_counts_the_cells_that_receivers_really_take(tables, depth):
+    points = np.array([[300.0, depth], [423.0, depth]])
+    plan = make_plan(load_job(changed(SMALL, receivers={"positions": points}, **tables)))
+    interpolator, terms = Interpolator.of(plan, plan.grid(0)), [t for c in plan.equation.components() for t in c.terms]
+    taps = sum(len(interpolator.footprints(points, term).cells) for term in terms)
+    assert 0.9 * taps <= sizing.loads_of(plan, 0, 1).receiver_taps.sum() <= 1.3 * taps
 
 
 @settings(max_examples=15, deadline=None)

@@ -3,7 +3,7 @@
     python tools/benchmark/large_gradient.py whole      # lossless; each shot has that large a gradient; 14 GB
     python tools/benchmark/large_gradient.py aperture   # with Q; only the sum is that large; 2 GB
 
-It takes three time steps, so the waves stay within a few cells of the sources. It needs 12 GB of disk in this folder.
+It takes two time steps, so the waves stay within a few cells of the sources. It needs 12 GB of disk in this folder.
 """
 
 import argparse
@@ -18,8 +18,8 @@ from harness import Bench, report
 
 import hpcq
 
-SHAPE, SMALL = (520, 520, 500), 40
-CORNER = np.array([240, 480, 460])  # of the small model in the large one, across the cut between a shot's two ranks
+SHAPE, SMALL = (520, 521, 496), 40
+CORNER = np.array([240, 481, 456])  # of the small model in the large one, across the cut between a shot's two ranks
 
 
 def job(shape: tuple[int, ...], corner: np.ndarray, aperture: bool, vp: float = 2000.0) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def job(shape: tuple[int, ...], corner: np.ndarray, aperture: bool, vp: float = 
         "attenuation": {"order": int(aperture), "mechanisms": 2, "band": [5.0, 40.0], "tolerance": 0.5},
         "source": {"positions": sources.tolist(), "frequency": 15.0, "delay": 0.0},
         "receivers": {"positions": [[0.0, 0.0, 0.0], [10.0, 0.0, 0.0]], "relative": True},
-        "time": {"duration": 0.003, "sample_interval": 0.001, "step": 0.001},
+        "time": {"duration": 0.002, "sample_interval": 0.001, "step": 0.001},
         "boundary": {"width": 0},
         "numerics": {"space_order": 4, "dispersion_correction": False} | ({"aperture": 150.0} if aperture else {}),
     }

@@ -7,6 +7,7 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import tomli_w
 from harness import Bench, report
 
@@ -22,7 +23,7 @@ class Job:
     duration: float = 0.1
     commands: tuple[str, ...] = ("run", "gradient")
     ranks: tuple[int, ...] = (1, 2)
-    fields: dict[str, float] = field(default_factory=dict)
+    fields: dict[str, Any] = field(default_factory=dict)
 
     def tables(self, vp: float) -> dict[str, Any]:
         axes = "xz" if len(self.shape) == 2 else "xyz"
@@ -41,6 +42,9 @@ class Job:
 
 
 SOLID = {"vs": 1200.0, "rho": 2000.0}
+DIPPING = {"vs": {"layers": [{"value": 1100.0}, {"top": 300.0, "value": 1300.0, "dip": 8.0}]}, "rho": 2000.0}
+LAYERED = {"rho": {"layers": [{"value": 1800.0}, {"top": 33.0, "value": 2400.0, "dip": 3.0}]}}
+RESAMPLED = {"rho": "rho.npy", "resample": 13.0}
 JOBS = [
     Job("2D", (200, 100), (10,)),
     Job("2D", (2000, 1000), (10,), ranks=(1,)),
@@ -51,6 +55,9 @@ JOBS = [
     Job("3D", (100, 100, 20), (100, 100), "xyz", ranks=(2,)),
     Job("3D elastic", (100, 100, 100), (3, 3), commands=("run",), ranks=(1,), fields=SOLID),
     Job("3D elastic", (322, 322, 10), (317, 316), commands=("run",), ranks=(1,), fields=SOLID),
+    Job("3D elastic, dipping", (70, 70, 70), (3, 3), commands=("run",), ranks=(1,), fields=DIPPING),
+    Job("3D, layered", (100, 100, 60), (90, 90), ranks=(1,), fields=LAYERED),
+    Job("3D, resampled", (130, 130, 100), (3, 3), ranks=(1,), fields=RESAMPLED),
     Job("2D", (1000, 800), (10,), commands=("invert",), ranks=(1,)),
 ]
 
@@ -60,6 +67,8 @@ def run(bench: Bench) -> None:
     chosen = [JOBS[int(place)] for place in os.environ.get("HPCQ_BENCHMARK_JOBS", "").split()] or JOBS
     path, data, ratios = bench.scratch / "memory.toml", bench.scratch / "observed.h5", []
     for job in chosen:
+        if job.fields is RESAMPLED:
+            np.save(bench.scratch / "rho.npy", np.random.default_rng(0).uniform(1800, 2200, job.shape))
         for command, ranks in ((command, ranks) for command in job.commands for ranks in job.ranks):
             if command == "invert":
                 path.write_text(tomli_w.dumps(job.tables(2200.0)))
