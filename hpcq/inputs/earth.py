@@ -32,6 +32,12 @@ class Earth:
         """By axis, whether the arrays' cells differ from the run's."""
         return tuple(old != new for old, new in zip(self.cells.spacing, self.grid.spacing, strict=True))
 
+    @property
+    def is_flat(self) -> bool:
+        formulas = [formula for formula in self.formulas.values() if isinstance(formula, Converted)]
+        planes = (plane for formula in formulas if isinstance(formula.raw, Layered) for plane in formula.raw.interfaces)
+        return not self.arrays and not any(f.anomalies for f in formulas) and all(plane.flat for plane in planes)
+
     @cached_property
     def depths(self) -> tuple[float, float]:
         """Of the first and the last row. Beyond them the medium stays as it is there."""

@@ -69,6 +69,11 @@ class Model:
         return all(self.constant(name) is not None for name in self.fields)
 
     @property
+    def is_flat(self) -> bool:
+        """Whether it is known to vary only with depth."""
+        return self.is_uniform or bool(self.earth and self.earth.is_flat and not self.averaged)
+
+    @property
     def slowest_axis(self) -> int:
         """Slabs across it are the quickest to read from most of the fields that vary."""
         axes = [field.slowest_axis for name, field in self.fields.items() if self.constant(name) is None]

@@ -93,10 +93,12 @@ class FieldTable(Table):
     )
     inverse: Flag = Field(default=False, description="The values are reciprocals: 1/Q, or slowness.")
     format: Literal["raw", "npy", "hdf5", "netcdf", "mat", "segy", "su", "rsf", "text"] | None = Field(
-        default=None, description="The file's format. Default: by its extension, then by its first bytes, else raw."
+        default=None,
+        description="The file's format. Default: by its extension, unless its first bytes show another; else raw.",
     )
     dataset: str | None = Field(
-        default=None, description="The array's name in an HDF5, NetCDF or MATLAB file with several."
+        default=None,
+        description="The array's name in an HDF5, NetCDF or MATLAB file with several, or the column's in a text file.",
     )
     axes: Literal["xz", "zx", "xyz", "xzy", "yxz", "yzx", "zxy", "zyx"] | None = Field(
         default=None,

@@ -37,7 +37,7 @@ def points_per_wavelength(model: Model, wavelet: Wavelet, speeds: Speeds) -> flo
 def stability_limit(equation: Equation, model: Model, unrelaxed: float, team: Team) -> float:
     """The longest stable time step, where Z at the highest frequency is `unrelaxed`. The ranks share the reading."""
     slabs = equation.parts(Patch.share(model, equation.free_surface, team))
-    if model.is_uniform:
+    if model.is_flat:
         slabs = slabs[:1]
     with team.together():
         highest = max((equation.highest_frequency(slab, unrelaxed) for slab in slabs), default=0.0)

@@ -101,7 +101,7 @@ class Patch:
         return Places(tuple(axes), self.model.origin[-1] if self.grid.free_surface else None)
 
     def read(self, name: str) -> NDArray[np.float64]:
-        """A field's values. A uniform one comes as a single cell."""
+        """A field's values. They have length 1 along an axis where they are known to be uniform."""
         constant = self.model.constant(name)
         if constant is not None:
             return np.full((1,) * len(self.window), constant)
@@ -109,8 +109,9 @@ class Patch:
         if self.model.fields[name].endless:
             indices[-1] = self.rows()
         values = self.model.read(name, tuple(slice(int(index[0]), int(index[-1]) + 1) for index in indices))
+        values = values[tuple(slice(None if stride else 1) for stride in values.strides)]
         for axis, index in enumerate(indices):
-            if len(index) != values.shape[axis]:
+            if values.shape[axis] not in (1, len(index)):
                 values = values.take(index - index[0], axis)
         return values
 

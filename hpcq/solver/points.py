@@ -14,6 +14,7 @@ from hpcq.plan.plan import Plan
 from hpcq.scheme.column import Column
 from hpcq.scheme.grid import Grid
 from hpcq.solver.one_sided import near_boundary, one_sided
+from hpcq.solver.own_side import own_side
 
 Index = NDArray[np.int64]
 Real = NDArray[np.float64]
@@ -38,6 +39,7 @@ class Interpolator:
     radius: int
     fluid: Earth | None = None  # whose equivalent medium an isotropic acoustic equation steps
     column: Column | None = None
+    seabed: Earth | None = None  # if it has a sea floor that is no seam
 
     @classmethod
     def of(cls, plan: Plan, grid: Grid) -> "Interpolator":
@@ -45,7 +47,9 @@ class Interpolator:
         radius = 4 if plan.points_per_wavelength >= 5.5 else 6
         earth = plan.model.earth
         fluid = earth if isinstance(plan.equation, Acoustic) and earth and earth.between_cells(earth.names) else None
-        return cls(grid, np.array(plan.model.origin), np.array(plan.model.spacing), radius, fluid, plan.equation.column)
+        seabed = earth if plan.speeds.seabed else None
+        origin, spacing = np.array(plan.model.origin), np.array(plan.model.spacing)
+        return cls(grid, origin, spacing, radius, fluid, plan.equation.column, seabed)
 
     @property
     def reach(self) -> int:
@@ -79,7 +83,29 @@ class Interpolator:
             index = np.stack(np.unravel_index(cells, self.grid.shape), axis=1) - self.grid.shift
             index[:, :-1] = np.clip(index[:, :-1], *(np.transpose(self.grid.model[:-1]) - [[0], [1]]))
             weights = weights * source_gains(self.fluid, self.grid.free_surface, index, positions[points + start])
+        if self.seabed and len(coordinates):
+            points, cells, weights = self._beside_floor(positions[start : start + 256], term, points, cells, weights)
         return points + start, cells, weights
+
+    def _beside_floor(self, positions: Real, term: Term, *entries: NDArray) -> tuple[Index, Index, Real]:
+        """The entries, with those of the points near a sea floor replaced."""
+        assert self.seabed
+        near, cells, weights = own_side(self.seabed, self.column, self.grid.free_surface, positions, term)
+        if self.column and term.injected:
+            weights = weights / self.column.at(
+                self.column.shares, 2 * cells[..., -1] + (cells.shape[-1] - 1 in term.half)
+            )
+        cells = cells + self.grid.shift
+        point, tap = np.nonzero(weights * ((cells >= 0) & (cells < self.grid.shape)).all(axis=-1))
+        new = (
+            near[point],
+            np.ravel_multi_index(tuple(cells[point, tap].T), self.grid.shape),
+            term.scale * weights[point, tap],
+        )
+        kept = ~np.isin(entries[0], near)
+        joined: list[NDArray] = [np.concatenate([old[kept], more]) for old, more in zip(entries, new, strict=True)]
+        order = np.argsort(joined[0], kind="stable")
+        return joined[0][order], joined[1][order], joined[2][order]
 
     def _along(self, axis: int, coordinates: Real, term: Term) -> tuple[Index, Real]:
         half, vertical = axis in term.half, axis == len(self.grid.shape) - 1

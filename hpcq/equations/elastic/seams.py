@@ -18,7 +18,7 @@ from hpcq.scheme.column import Seam
 # Contrasts are the largest |ln ratio| of density or a stiffness. A closure reflects a little by itself, so a weak
 # interface is better averaged. A sea floor or the bottom of the air cannot be, and comes first.
 WEAKEST, AIR, FLOOR = 0.05, 5.0, 100.0
-THINNEST_SLAB, THINNEST_ON_FLOOR = 3, 2  # rows
+THINNEST_SLAB = 1.5  # cells; a thinner one would shorten the time step by much
 RIVAL = 0.25  # of its contrast: an interface with a stronger neighbour within a slab's thickness is part of a stack
 
 
@@ -97,13 +97,12 @@ def _properties(rock: Rock) -> list[Real]:
 
 def _chosen(candidates: list[Seam], contrasts: Real, free_surface: bool) -> list[Seam]:
     seams: list[Seam] = []
-    rows = np.array([seam.row for seam in candidates])
+    depths = np.array([seam.depth for seam in candidates])
     for index in np.argsort(-contrasts, kind="stable"):
         seam, contrast = candidates[index], contrasts[index]
-        thinnest = THINNEST_ON_FLOOR if contrast > AIR else THINNEST_SLAB
-        rivals = (np.abs(rows - seam.row) < THINNEST_SLAB) & (contrasts > RIVAL * contrast)
-        room = all(abs(seam.row - other.row) >= thinnest for other in seams)
-        room &= not free_surface or seam.row + 1 >= thinnest
+        rivals = (np.abs(depths - seam.depth) < THINNEST_SLAB) & (contrasts > RIVAL * contrast)
+        room = all(abs(seam.row - other.row) > 1 and abs(seam.depth - other.depth) >= THINNEST_SLAB for other in seams)
+        room &= not free_surface or seam.row > 0
         if room and (contrast > AIR or (contrast > WEAKEST and rivals.sum() == 1)):
             seams.append(seam)
     return seams

@@ -62,7 +62,7 @@ def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool, shear: 
     slabs = Patch.share(model, free, team).slabs()
     found, rows = Extremes(), np.zeros((3, model.shape[-1]), bool)
     with team.together():
-        for slab in slabs[: 1 if model.is_uniform else None]:
+        for slab in [*slabs[:1], *slabs[1:][-1:]] if model.is_flat else slabs:  # the last holds the far side
             rock = Rock(slab)
             check_passive(rock)
             _look(job, rock, found, isotropic)
