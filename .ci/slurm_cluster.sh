@@ -66,6 +66,7 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 NodeName=node[1-2] CPUs=4 RealMemory=8000
 PartitionName=test Nodes=ALL Default=YES State=UP
+PartitionName=short Nodes=ALL MaxTime=30 State=UP
 
 # Start jobs at once, be patient on a busy machine, and remember ended jobs, since there is no accounting.
 SchedulerParameters=batch_sched_delay=0,sched_interval=1

@@ -122,7 +122,6 @@ time.sleep(600 * (start == "0"))
 
 
 def test_the_job_that_hands_out_work_keeps_within_its_partitions_limit(tmp_path, plain):
-    slurm("scontrol", "create", "PartitionName=short", "Nodes=ALL", "MaxTime=30")
     number = submit(write_survey(tmp_path), "--scheduler=slurm", "--partition=short", "--time=10", cwd=tmp_path)
     finish(number, tmp_path)
     assert ask(number, "TimeLimit") == ["30:00"]

@@ -140,7 +140,8 @@ def test_workers_speak_only_tls_with_private_throwaway_credentials(tmp_path):
         client.wait_for_workers(2, timeout=120)
         assert set(client.run(socket.gethostname).values()) == {"node1", "node2"}
         (private,) = tmp_path.glob(".hpcq-tls-*")
-        assert [stat.S_IMODE(path.stat().st_mode) for path in (private, *private.iterdir())] == [0o700, 0o600, 0o600]
+        assert stat.S_IMODE(private.stat().st_mode) == 0o700
+        assert {stat.S_IMODE(path.stat().st_mode) for path in private.iterdir()} == {0o600}
         # Off loopback, a worker listens on its TLS port alone.
         for address, listeners in client.run(exposed_ports).items():
             assert address.startswith("tls://")
