@@ -2,17 +2,21 @@
 
 import logging
 
+import numpy as np
+
 from hpcq.equations.acoustic.equation import Acoustic
-from hpcq.equations.anisotropic.equation import AnisotropicAcoustic, AnisotropicElastic, LayeredElastic
+from hpcq.equations.anisotropic.equation import AnisotropicAcoustic, AnisotropicElastic, FluidUnderAir, LayeredElastic
 from hpcq.equations.density.equation import VariableDensity
 from hpcq.equations.elastic.equation import Elastic
 from hpcq.equations.elastic.rock import THOMSEN, TSVANKIN, is_orthorhombic
-from hpcq.equations.shared.base import Equation, Speeds
+from hpcq.equations.elastic.solids import AIR_DENSITY
+from hpcq.equations.shared.base import Equation, Ranges, Speeds
 from hpcq.equations.shared.staggering import WATER_DENSITY
 from hpcq.errors import InputError
 from hpcq.inputs.model import Model
 from hpcq.job.model_table import STIFFNESSES
 from hpcq.job.schema import Job
+from hpcq.parallel.team import Team
 
 log = logging.getLogger("hpcq")
 
@@ -46,9 +50,21 @@ def equation_of(job: Job, model: Model) -> type[Equation]:
     return AnisotropicAcoustic if anisotropic else VariableDensity if "rho" in names else Acoustic
 
 
-def with_interfaces(kind: type[Equation], speeds: Speeds) -> type[Equation]:
-    """The equation that holds the model's equivalent medium."""
-    return LayeredElastic if kind is Elastic and speeds.layered else kind
+def with_interfaces(
+    kind: type[Equation], job: Job, model: Model, ranges: Ranges, team: Team, *, adjoint: bool = False
+) -> tuple[type[Equation], Speeds]:
+    """The form of an equation that holds the model's interfaces, and has an `adjoint` if one is needed. Collective."""
+    speeds, (lightest, densest) = kind.speeds(job, model, ranges, team), ranges.get("rho", (np.inf, np.inf))
+    if model.earth and lightest < AIR_DENSITY and densest > 100 * lightest:
+        if kind is VariableDensity and not adjoint and (under := FluidUnderAir.speeds(job, model, ranges, team)).seams:
+            kind, speeds = FluidUnderAir, under
+        if job.numerics.space_order != 2 and (speeds.rough_air or not speeds.seams):
+            log.warning(
+                "model: waves that reflect from its air may be 20 % off, since a wide stencil is accurate there only "
+                "along a flat interface, and not in a gradient. For a flat surface, leave out the air and set "
+                'boundary.top = "free"; otherwise set numerics.space_order = 2, with 30 or more points per wavelength'
+            )
+    return LayeredElastic if kind is Elastic and speeds.layered else kind, speeds
 
 
 def _check_velocities(names: frozenset[str]) -> None:

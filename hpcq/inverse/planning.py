@@ -112,5 +112,5 @@ def _scanned(model: Model, team: Team) -> Ranges:
 
 
 def _plan(job: Job, model: Model, ranges: Ranges, team: Team) -> Plan:
-    plan = plan_for_model(job, model, team, nodes=math.inf, ranges=ranges)  # the budget is checked later
+    plan = plan_for_model(job, model, team, nodes=math.inf, ranges=ranges, adjoint=True)  # the budget comes later
     return replace(plan, clock=replace(plan.clock, snapshot_interval=None))

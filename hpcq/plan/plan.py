@@ -135,7 +135,14 @@ def model_to_run(job: Job, team: Team = ALONE) -> Model:
 
 
 def plan_for_model(
-    job: Job, model: Model, team: Team = ALONE, *, stepping: bool = True, nodes: float = 1, ranges: Ranges | None = None
+    job: Job,
+    model: Model,
+    team: Team = ALONE,
+    *,
+    stepping: bool = True,
+    nodes: float = 1,
+    ranges: Ranges | None = None,
+    adjoint: bool = False,
 ) -> Plan:
     """With `ranges`, the model has been scanned already, and the choices hold for any values within them."""
     with team.together():
@@ -149,7 +156,7 @@ def plan_for_model(
             least = 3 * np.dtype(job.numerics.precision).itemsize * prod(shape)
             check_memory(least / max(nodes, team.size), shape, "at the very least")
     ranges = ranges or scan_model(model, team)
-    speeds = kind.speeds(job, model, ranges, team)
+    form, speeds = with_interfaces(kind, job, model, ranges, team, adjoint=adjoint)
     check_scale(model, speeds.slowest, wavelet.peak_frequency)
     with team.together():
         check_silence(job, model, survey, sources, speeds)
@@ -157,7 +164,7 @@ def plan_for_model(
         stencils = Stencils.of(job, model, sources, kind.staggered(job), speeds.slowest)
         stencil = stencils.choose(max(model.spacing))
     q_model, stencil = team.broadcast((q_model, stencil))  # ranks on unlike processors could round a fit differently
-    equation = with_interfaces(kind, speeds)(job, model.spacing, stencil, q_model, speeds, sampled=not model.earth)
+    equation = form(job, model.spacing, stencil, q_model, speeds, sampled=not model.earth)
     stored_components(job, [component.name for component in equation.components()])
     equation, limit = _stable(equation, stencils, model, team)
     if stepping and (cells := numerics.cells_for_step(kind, equation, model, ranges, limit, team)):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hpcq.equations.anisotropic.kernel import AnisotropicKernel
+from hpcq.equations.density.equation import VariableDensity
 from hpcq.equations.elastic.backus import evaluated
 from hpcq.equations.elastic.equation import Elastic
 from hpcq.equations.elastic.medium import Medium
@@ -42,3 +43,10 @@ class AnisotropicAcoustic(AnisotropicElastic):
 
     def components(self) -> tuple[Component, ...]:
         return super().components()[:1]
+
+
+@dataclass(frozen=True)
+class FluidUnderAir(AnisotropicAcoustic):
+    """The variable-density equation in this kernel's form, since a flat interface with air needs a seam."""
+
+    name = VariableDensity.name

@@ -29,11 +29,9 @@ class Layering:
 
 
 def find_seams(earth: Earth, free_surface: bool, team: Team, *, shear: bool) -> Layering:
-    """Collective. Without `shear` nothing slips, and averaging is as good."""
+    """Collective. Without `shear`, averaging is as good as a seam, except against air."""
     names, spacing = earth.names - set(Q_FIELDS), earth.grid.spacing[-1]
     planes, of_arrays = earth.interfaces(names), in_cells(earth, names)
-    if not shear:
-        return Layering((), earth.between_cells(names))
     with team.together():
         depths, gap = _faces(earth) if of_arrays else (np.array([p.top for p in planes if p.flat]), THINNEST * spacing)
         mine = [_extremes(earth, lateral, depths, gap) for lateral in _share(earth, len(depths), team)]
@@ -42,7 +40,7 @@ def find_seams(earth: Earth, free_surface: bool, team: Team, *, shear: bool) -> 
         found = team.reduce(np.max([np.full((4, len(depths)), -np.inf), *mine], axis=0), np.maximum)
         # In an array, a jump at one depth is a flat interface only if every column has it.
         contrasts, sides = -found[0] if of_arrays else found[1], np.sign(found[3] - found[2]).astype(int)
-        if of_arrays and not any(earth.regridded):
+        if not shear or (of_arrays and not any(earth.regridded)):
             contrasts = contrasts * (contrasts > AIR)
         cells = (depths - earth.grid.origin[-1]) / spacing
         seams = _chosen(

@@ -60,7 +60,7 @@ def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool, shear: 
     """Collective."""
     free = job.boundary.top == "free"
     slabs = Patch.share(model, free, team).slabs()
-    found, rows = Extremes(), np.zeros((3, model.shape[-1]), bool)
+    found, rows = Extremes(), np.zeros((4, model.shape[-1]), bool)
     with team.together():
         for slab in [*slabs[:1], *slabs[1:][-1:]] if model.is_flat else slabs:  # the last holds the far side
             rock = Rock(slab)
@@ -72,9 +72,9 @@ def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool, shear: 
     slabs_hold = [
         np.any(part, axis=1).tolist() for part in np.split(rows, [seam.row + 1 for seam in layering.seams], axis=1)
     ]
-    if model.earth and job.numerics.space_order != 2 and any(solid and air for solid, _, air in slabs_hold):
+    if model.earth and job.numerics.space_order != 2 and any(solid and air for solid, _, air, _ in slabs_hold):
         raise InputError(AIR_REFUSAL)
-    surface, seabed = found["surface"][0], any(solid and fluid for solid, fluid, _ in slabs_hold)
+    surface, seabed = found["surface"][0], any(solid and fluid for solid, fluid, *_ in slabs_hold)
     sponge = tuple(_sponges(found, axis, not model.earth) for axis in range(len(model.shape)))
     return Speeds(
         *found["speed"],
@@ -82,6 +82,7 @@ def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool, shear: 
         surface if surface < inf else None,
         sponge,
         seabed,
+        rough_air=any(air and dense for *_, air, dense in slabs_hold),
         fluids=bool(rows[1].any()),
         seams=layering.seams,
         layered=layering.averaged,
@@ -89,9 +90,10 @@ def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool, shear: 
 
 
 def _kinds_by_row(rock: Rock) -> NDArray[np.bool_]:
-    """Whether each row has any solid, any fluid and any air."""
+    """Whether each row has any solid, any fluid, any air, and anything else than air."""
     fluid = is_fluid(rock.patch)
-    kinds = np.broadcast_arrays(~fluid, fluid, fluid & (rock.density < AIR_DENSITY))
+    air = fluid & (rock.density < AIR_DENSITY)
+    kinds = np.broadcast_arrays(~fluid, fluid, air, ~air)
     return np.array([kind.reshape(-1, kind.shape[-1]).any(axis=0) for kind in kinds])
 
 

@@ -73,6 +73,7 @@ class Speeds:
     surface: float | None = None  # of the slowest S waves on a free surface, if any of it is solid
     sponge: tuple[tuple[Sponge, Sponge], ...] = ((Sponge(), Sponge()),) * 3  # by axis and side, for stable layers
     seabed: bool = False  # fluid meets solid other than at a seam
+    rough_air: bool = False  # air meets something denser other than at a seam
     fluids: bool = False  # an elastic model has some
     seams: tuple[Seam, ...] = ()  # the flat interfaces at which differences along z end
     layered: bool = False  # an elastic model has other interfaces between its cells, which need Backus's stiffnesses
