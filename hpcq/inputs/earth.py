@@ -59,6 +59,14 @@ class Earth:
         names = set(names)
         return bool(self.interfaces(names) or (names & self.arrays.keys() and any(self.regridded)))
 
+    def thin_layers(self) -> "Points | None":
+        """The middle of each layer that falls between two rows of the first column. The cells do not show them."""
+        (*corner, first), spacing = self.grid.origin, self.grid.spacing[-1]
+        tops = np.unique(np.clip([plane.top for plane in self.interfaces(self.formulas)], *self.depths))
+        next_rows = np.ceil((tops - first) / spacing - 1e-9)
+        middles = ((tops[:-1] + tops[1:]) / 2)[(np.diff(next_rows) == 0) & (np.diff(tops) > 2 * THINNEST * spacing)]
+        return Points(self, np.ix_(*([x] for x in corner), middles)) if len(middles) else None
+
     def array(self, name: str, window: Window) -> np.ndarray:
         with about(f"model.{name}"):
             return np.broadcast_to(np.asarray(self.arrays[name](window), float), extent(window))

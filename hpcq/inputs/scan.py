@@ -27,7 +27,9 @@ def scan_model(model: Model, team: Team = ALONE) -> Ranges:
         scan_model(model.original, team)
     ranges = field_ranges(model, model.fields, team)
     if model.earth:
-        _check_thin_layers(model, model.earth)
+        _check_tops(model.original or model, model.earth)
+    if model.earth and (thin := model.earth.thin_layers()):
+        ranges = widest(ranges, _scan_thin_layers(model.original or model, thin))
     if not model.original:
         check_units(model, ranges)
         with team.together():
@@ -52,15 +54,28 @@ def widest(first: Ranges, second: Ranges) -> Ranges:
     return first | second | both
 
 
-def _check_thin_layers(model: Model, earth: Earth) -> None:
-    """A layer that falls between two rows counts too."""
+def _check_tops(model: Model, earth: Earth) -> None:
+    """A layer's top counts too, though no row lies on it."""
+    corner = [np.array([first]) for first in earth.grid.origin[:-1]]
     for name in earth.formulas:
-        corner = [np.array([first]) for first in earth.grid.origin[:-1]]
         for plane in earth.interfaces([name]):
             value = Points(earth, [*corner, np.array([plane.top])]).read(name)
             if not _possible(name, value).all():
                 where = f" in the layer whose top is at {plane.top:g} m"
-                raise InputError(f"model.{name}: {_complaint(model.original or model, name, value.item(), where)}")
+                raise InputError(f"model.{name}: {_complaint(model, name, value.item(), where)}")
+
+
+def _scan_thin_layers(model: Model, thin: Points) -> Ranges:
+    """They are checked like cells, and the Q model must hold for them. No wave travels at their velocities."""
+    ranges, depths = {}, thin.coordinates[-1]
+    for name in thin.earth.formulas:
+        values = np.broadcast_to(thin.read(name), depths.shape).ravel()
+        if not (possible := _possible(name, values)).all():
+            where = f" in the thin layer at a depth of {depths.flat[possible.argmin()]:g} m"
+            raise InputError(f"model.{name}: {_complaint(model, name, values[possible.argmin()], where)}")
+        if name in Q_FIELDS:
+            ranges[name] = (float(values.min()), float(values.max()))
+    return ranges
 
 
 def _scan(model: Model, name: str, team: Team) -> tuple[float, float]:

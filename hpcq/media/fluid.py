@@ -98,12 +98,12 @@ def _share_along(squares: list[Real], axis: int) -> Real:
     return 1 - squares[axis] + np.clip(2 - 4 * tilt, 0, 1) * (exact - 1 + squares[axis])
 
 
-def apparent_positions(earth: Earth, positions: Real) -> Real:
+def apparent_positions(earth: Earth, free_surface: bool, positions: Real) -> Real:
     """Where the pressure in the smoothed medium is that at these points in the true one.
 
     Pressure has a kink at a step in density, and smoothing rounds it off.
     """
-    moved = positions.copy()
+    moved, surface = positions.copy(), earth.grid.origin[-1]
     for plane in earth.interfaces(_RHO):
         axis = int(np.argmax(np.abs(plane.normal) * earth.grid.spacing))
         cell, distance = earth.grid.spacing[axis] * plane.normal[axis], plane.below(positions.T) * plane.normal[-1]
@@ -111,7 +111,14 @@ def apparent_positions(earth: Earth, positions: Real) -> Real:
         above, below = (Points(earth, foot.T, side * 1e-6 * abs(cell)).read("rho") for side in (-1, 1))
         x, jump = distance / abs(cell), DENSITY.usable(above, below)
         smoothed = above + (below - above) * np.clip(x + 0.5, 0, 1)
-        moved[:, axis] -= cell * jump * DENSITY.lead(x, jump > 0) / smoothed
+        lead = DENSITY.lead(x, jump > 0)
+        if (
+            free_surface and axis == positions.shape[1] - 1
+        ):  # the step's image, which keeps a point on the surface there
+            lead = lead - DENSITY.lead(x - 2 * (positions[:, -1] - surface) / earth.grid.spacing[-1], jump > 0)
+        moved[:, axis] -= cell * jump * lead / smoothed
+    if free_surface:
+        moved[:, -1] = np.maximum(moved[:, -1], surface)
     return moved
 
 

@@ -154,7 +154,7 @@ class Loads:
         """As `solver/points.py` places them: near an interface, a point on a cell may come to lie between two."""
         model, equation = self.plan.model, self.plan.equation
         if isinstance(equation, Acoustic) and model.earth and model.earth.between_cells(model.earth.names):
-            positions = apparent_positions(model.earth, positions)
+            positions = apparent_positions(model.earth, equation.free_surface, positions)
         points = (positions - model.origin) / model.spacing
         if equation.column:
             points[:, -1] = equation.column.row_at(points[:, -1])

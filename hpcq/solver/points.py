@@ -59,7 +59,7 @@ class Interpolator:
     def coordinates(self, positions: Real) -> Real:
         """Metres as cells of the model."""
         if self.fluid:
-            positions = apparent_positions(self.fluid, positions)
+            positions = apparent_positions(self.fluid, self.grid.free_surface, positions)
         return (positions - self.origin) / self.spacing
 
     def nearest(self, positions: Real) -> Index:

@@ -11,7 +11,7 @@ from hpcq.compiler.program import Program
 from hpcq.equations.elastic.equivalent import EquivalentMedium
 from hpcq.equations.elastic.kernel import SURFACE_SOURCE, ElasticKernel, elastic_program, stress, velocity
 from hpcq.equations.elastic.medium import CellMedium, Medium, Modulus
-from hpcq.equations.elastic.passivity import check_limits
+from hpcq.equations.elastic.passivity import ISOTROPIC, check_limits
 from hpcq.equations.elastic.rock import CalibratedRock, fluid_near_solid
 from hpcq.equations.elastic.solids import survey_solid
 from hpcq.equations.shared.base import Component, Equation, Ranges, Source, Speeds, Term
@@ -24,7 +24,6 @@ from hpcq.scheme.column import Column, column_of, first_column
 from hpcq.scheme.grid import Grid, Patch
 from hpcq.scheme.relaxation import Relaxation
 
-ISOTROPIC = frozenset({"vp", "vs", "rho", "q", "qs"})
 DRAGGED_CELLS = 3  # a stencil's farther weights are too small to matter
 
 

@@ -24,16 +24,21 @@ from hpcq.scheme.relaxation import Relaxation
 log = logging.getLogger("hpcq")
 
 ROUNDING = 1e-6  # a singular matrix that was stored in float32 may be this far below singular
+ISOTROPIC = frozenset({"vp", "vs", "rho", "q", "qs"})
+
+
+def stores_energy(rock: Rock) -> NDArray[np.bool_]:
+    if rock.patch.names <= ISOTROPIC:  # a 2D model too must be a section of a possible solid
+        return 3 * rock.values["33"] > 4 * rock.values["55"]
+    return _semidefinite({pair: weighted(parts) for pair, parts in rock.normal.items()})
 
 
 def check_passive(rock: Rock) -> None:
     names, ndim = rock.patch.model.names, len(rock.patch.window)
-    isotropic = names <= {"vp", "vs", "rho", "q", "qs"}
-    if isotropic:  # a 2D model too must be a section of a possible solid
-        possible = 3 * rock.values["33"] > 4 * rock.values["55"]
-    else:
-        possible = _semidefinite({pair: weighted(parts) for pair, parts in rock.normal.items()})
-    _refuse(rock.patch, possible, "the stiffness is not positive definite", _stiffness_cure(names, ndim), q=False)
+    isotropic = names <= ISOTROPIC
+    _refuse(
+        rock.patch, stores_energy(rock), "the stiffness is not positive definite", _stiffness_cure(names, ndim), q=False
+    )
     losses = {pair: weighted(parts, rock.inverse_q) for pair, parts in rock.normal.items()}
     # In a uniform solid, even under a free surface, every wave is one of plane strain or of pure shear.
     if isotropic and rock.patch.model.is_uniform and not _semidefinite(losses).all():

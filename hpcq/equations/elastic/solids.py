@@ -1,24 +1,28 @@
 """One look at every cell of an elastic or anisotropic model: for refusals, speeds and the layers' sponge."""
 
+import logging
 from dataclasses import dataclass, field
 from math import ceil, inf
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcq.equations.elastic.passivity import check_passive
+from hpcq.equations.elastic.passivity import check_passive, stores_energy
 from hpcq.equations.elastic.plane_waves import backwardness, oblique_backwardness, planes, speed_range
 from hpcq.equations.elastic.rock import Rock, is_fluid, is_orthorhombic
 from hpcq.equations.elastic.seams import Layering, find_seams
 from hpcq.equations.shared.base import Speeds
 from hpcq.equations.shared.staggering import Real
 from hpcq.errors import InputError
+from hpcq.inputs.earth import Points
 from hpcq.inputs.model import Model
 from hpcq.inputs.scan import widest
 from hpcq.job.schema import Job
 from hpcq.parallel.team import Team
 from hpcq.scheme.boundary import Sponge
 from hpcq.scheme.grid import Patch
+
+log = logging.getLogger("hpcq")
 
 MARGIN = 1.5  # on the backwardness of plane waves, for the directions between those that are tried
 # Guided waves have no formula, so their sponge comes from long runs in random layered models. The deep one rises with
@@ -68,6 +72,9 @@ def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool, shear: 
             _look(job, rock, found, isotropic)
             rows[:, slab.window[-1]] |= _kinds_by_row(rock)
     found, rows = Extremes(team.reduce(found.limits, widest)), team.reduce(rows, np.logical_or)
+    if model.earth and (thin := model.earth.thin_layers()):
+        _add_losses(Rock(thin), found)
+        _warn_of_thin_layers(thin)
     layering = find_seams(model.earth, free, team, shear=shear) if model.earth else Layering()
     slabs_hold = [
         np.any(part, axis=1).tolist() for part in np.split(rows, [seam.row + 1 for seam in layering.seams], axis=1)
@@ -97,10 +104,31 @@ def _kinds_by_row(rock: Rock) -> NDArray[np.bool_]:
     return np.array([kind.reshape(-1, kind.shape[-1]).any(axis=0) for kind in kinds])
 
 
-def _look(job: Job, rock: Rock, found: Extremes, isotropic: bool) -> None:
+def _add_losses(rock: Rock, found: Extremes) -> None:
     for stiffness in (*rock.normal.values(), *rock.shear.values()):
         for name, part in stiffness.items():
             found.add("1/Q", rock.inverse_q(name), part != 0)  # the qs of a fluid does not count
+
+
+def _warn_of_thin_layers(thin: Points) -> None:
+    """Of those that averaging cannot stand for."""
+    *corner, depths = thin.coordinates
+    first, spacing = thin.earth.grid.origin[-1], thin.earth.grid.spacing[-1]
+    row = first + spacing * np.floor((depths - first) / spacing)
+    above, below = (is_fluid(Points(thin.earth, [*corner, z])) for z in (row, row + spacing))
+    faults = {
+        "is no possible rock, since its stiffness is not positive definite; check its values, and give all fields the "
+        "same tops": ~stores_energy(Rock(thin)),
+        "is a fluid within a solid or a solid within a fluid, so waves that cross it may be tens of per cent off; use "
+        "a vertical spacing of half its thickness or less": (above == below) & (above != is_fluid(thin)),
+    }
+    for fault, faulty in faults.items():
+        if faulty.any():
+            log.warning(f"model: the layer between two rows at a depth of {depths.flat[faulty.argmax()]:g} m {fault}")
+
+
+def _look(job: Job, rock: Rock, found: Extremes, isotropic: bool) -> None:
+    _add_losses(rock, found)
     shape, free = rock.patch.model.shape, job.boundary.top == "free"
     cells = np.ix_(*(np.arange(part.start, part.stop) for part in rock.patch.window))
     # The cells that each layer repeats, by axis and side; with an aperture, any cell may be on a side.
