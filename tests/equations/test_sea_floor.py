@@ -1,0 +1,96 @@
+"""Where a fluid meets a solid: runs with default numerics against exact traces."""
+
+import numpy as np
+import pytest
+from interfaces import (
+    AIR,
+    FLOOR,
+    HARD,
+    SOFT,
+    WATER,
+    Reflector,
+    as_arrays,
+    flat_job,
+    fractions,
+    layers,
+    spacing_for,
+    worst,
+)
+
+import hpcq
+
+slow = pytest.mark.slow
+H = spacing_for([SOFT], 12)
+
+
+def test_flat_floor_with_a_node_on_it():
+    for top in H * (26 + np.array([0.0, 0.5, *fractions(4, 2)])):
+        assert worst(flat_job([WATER, SOFT], [top], 20.0, [10.0, top - 1.5, top, top + 1.5, 180.0])) < 0.005
+
+
+@pytest.mark.parametrize(("kind", "limit"), [("pressure", 0.01), ("force", 0.01), ("moment", 0.02)])
+def test_sources_on_and_beside_the_floor(kind, limit):
+    for depth in 99.0, 101.7, 102.5:
+        depths = [30.0, 180.0] + [101.7] * (kind != "moment")
+        assert worst(flat_job([WATER, SOFT], [101.7], depth, depths, kind=kind)) < limit
+
+
+@slow
+@pytest.mark.parametrize("top", ["free", "absorbing"])
+def test_floors_near_and_beyond_the_first_and_last_rows(top):
+    last = round(220 / H) - 1
+    for row in 0, 1.5, 3.3, 9.7, 10.2, last - 0.5, last, last + 0.3:
+        assert worst(flat_job([WATER, SOFT], [row * H], 50.0, [0.0, 8.0, 100.0, 200.0], top=top)) < 0.01, row
+
+
+@slow
+@pytest.mark.parametrize(
+    ("media", "rows"),
+    [
+        ([SOFT, WATER, HARD], [6.3, 22.4]),
+        ([SOFT, WATER, SOFT], [25.7, 27.4]),
+        ([WATER, SOFT, HARD], [26.2, 26.7]),
+        ([WATER, WATER | {"vp": 1800.0, "rho": 1500.0}, SOFT], [12.2, 26.7]),
+        ([WATER | {"q": np.inf, "qs": 0.0}, SOFT | {"q": 40.0, "qs": 25.0}], [26.2]),
+    ],
+    ids=["ice", "sill of water", "veneer", "brine", "lossy"],
+)
+def test_stacks_of_fluids_and_solids(media, rows):
+    assert worst(flat_job(media, H * np.array(rows), 20.0, [0.0, 60.0, rows[0] * H, 110.0, 180.0])) < 0.02
+
+
+@slow
+@pytest.mark.parametrize("finer", [1, 3])
+def test_floor_of_arrays(finer):
+    top = (26 * finer + 0.5) * H / finer
+    job = flat_job([WATER, SOFT], [top], 20.0, [10.0, top, 180.0])
+    assert worst(job | {"model": as_arrays(job["model"], finer)}, job) < 0.02
+
+
+@slow
+def test_errors_fall_as_the_square_of_the_spacing():
+    def error(points):
+        jobs = (flat_job([WATER, SOFT], [top], 20.0, [60.0, top, 180.0], points) for top in (100.0, 103.1))
+        return max(worst(job | {"numerics": {"space_order": 16}}) for job in jobs)
+
+    assert error(8) < error(4) / 4
+
+
+@slow
+@pytest.mark.parametrize(("rock", "dip", "finer"), [(FLOOR, 13.0, 0), (HARD, -13.0, 0), (FLOOR, 13.0, 4)])
+def test_dipping_floor(rock, dip, finer):
+    assert Reflector(WATER, rock, dip, points=6.5, finer=finer).error() < 0.04
+
+
+def test_flat_ground_under_air():
+    for top in H * (15 + np.array(fractions(5, 2))):
+        job = flat_job([AIR, SOFT], [top], 110.0, [top + 1.0, top + 11.0, 150.0], top="absorbing", kind="force")
+        assert worst(job) < 0.01
+
+
+def test_sloping_ground_under_air_is_refused_with_the_cure():
+    job = flat_job([AIR, SOFT], [50.0], 150.0, [150.0], top="absorbing", kind="force")
+    job["model"] |= layers([AIR, SOFT], [50.0], dip=5.0)
+    with pytest.raises(hpcq.InputError, match="space_order = 2"):
+        hpcq.check(job)
+    hpcq.check(job | {"numerics": {"space_order": 2}})

@@ -1,0 +1,19 @@
+"""Each side's absorbing layer is judged alone, so a uniform side of a layered model is as quiet as any."""
+
+import pytest
+from interfaces import FLOOR, HARD, SEA, SEDIMENT, WATER, grazing_error
+
+ROCK = {"vp": 2600.0, "vs": 1500.0, "rho": 2000.0}
+
+
+@pytest.mark.parametrize(
+    ("media", "side"),
+    [
+        ([WATER, FLOOR], "top"),
+        pytest.param([SEA, SEDIMENT], "top", marks=pytest.mark.slow),
+        pytest.param([ROCK, HARD], "top", marks=pytest.mark.slow),
+        pytest.param([HARD, ROCK], "bottom", marks=pytest.mark.slow),
+    ],
+)
+def test_a_wave_that_grazes_a_uniform_side(media, side):
+    assert grazing_error(media, side) < 0.005
