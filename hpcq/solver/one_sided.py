@@ -31,7 +31,7 @@ def one_sided(column: Column, depth: float, term: Term, half: bool, radius: int)
         for seam in column.seams
     ]
     # The shear strain jumps at a seam, so a source of shear stress must keep off the shared row.
-    gap = int(term.injected and len(term.half) == 2)
+    gap = int(term.injected and half and len(term.half) == 2)
     first = max([seam.node + gap for seam, side in sides if side > 0], default=0 if column.closed else -(10**9))
     last = min([seam.node - gap for seam, side in sides if side < 0], default=10**9)
     first, last = -((half - first) // 2), (last - half) // 2
@@ -40,7 +40,11 @@ def one_sided(column: Column, depth: float, term: Term, half: bool, radius: int)
     nodes = 2 * rows[rows <= last] + half
     imaged = term.mirror and column.first == 0
     places = np.sign(nodes) * column.depth_of(np.abs(nodes)) if imaged else column.depth_of(nodes)
-    return rows, np.append(_fitted(places - depth), np.zeros(len(rows) - len(nodes)))
+    # On a free surface or a sea floor that strain is zero, which is as good as one more row.
+    free = [0.0] * column.closed + [seam.depth for seam in column.seams if seam.fluid]
+    zeros = [place for place in free if gap and np.abs(places - place).min() < 1.5]
+    weights = _fitted(np.append(places, zeros) - depth)[: len(nodes)]
+    return rows, np.append(weights, np.zeros(len(rows) - len(nodes)))
 
 
 def _fitted(offsets: Real) -> Real:
