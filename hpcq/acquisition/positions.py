@@ -95,7 +95,9 @@ def _lattice(lattice: Lattice) -> np.ndarray:
     steps = np.array(vectors)
     if len(steps) == 1 < len(counts) <= ndim:  # a patch along the axes
         if steps[0, len(counts) :].any():
-            raise InputError("a patch with two counts is level; end step with 0, or give a vector for each count")
+            raise InputError(
+                "a patch with one step must be horizontal; end step with 0, or give a vector for each count"
+            )
         steps = np.diag(steps[0])[: len(counts)]
     if len(steps) != len(counts):
         raise InputError(f"there are {len(steps)} steps and {len(counts)} counts; give a step for each count")

@@ -113,7 +113,7 @@ class Lock:
         """Call it before replacing what the lock guards: a process that was frozen may have been taken for dead."""
         if not self._is_ours():
             raise StorageError(
-                f"{self.path} was removed, or taken over by another run while this one stood still",
+                f"{self.path} was removed, or taken over by another run while this one was suspended",
                 "if no other run is at work, run the same command again",
             )
 

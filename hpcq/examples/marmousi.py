@@ -138,7 +138,7 @@ def _downloaded(file: Published) -> bytes:
                     break
                 fault = f"the server answered {response.status_code} {response.reason}"
             except ValueError:
-                fault = "what came has the wrong SHA-256 hash"
+                fault = "the download has the wrong SHA-256 hash"
     raise HpcqError(
         f"cannot download {address}{file.name}: {fault}. Copy {' and '.join(each.name for each in FILES)} "
         "from a machine that can, and run `hpcq fetch marmousi --from DIR`"

@@ -103,7 +103,7 @@ def _search(
         if annealed and problem.cost(annealed) <= SAME_MINIMUM * problem.cost(weights):
             weights = annealed
         else:
-            log.warning("no restart did as well as the local search from the minimax weights, so that is the answer")
+            log.warning("no restart did as well as the local search from the minimax weights, so its result is used")
     cost = problem.cost(weights)
     return Fit(weights, cost, problem.max_error(weights), int(np.sum(rows[:, 0] <= SAME_MINIMUM * cost)))
 

@@ -33,17 +33,19 @@ FORMAT_VERSION = 1
 class Fit:
     """The answer of `hpcq.fit`."""
 
-    weights: Weights
+    weights: Weights  # for the models of `hpcq.rheology`
     cost: float  # the value of the cost function
     max_error: float  # the largest relative error of W_I across the band
-    restarts_at_minimum: int  # within 0.1 % of `cost`
+    restarts_at_minimum: int  # how many restarts ended within 0.1 % of `cost`
 
     @property
     def tau_sigma(self) -> Values:
+        """The stress relaxation time τ_σ of each mechanism, in seconds."""
         return np.array(self.weights.tau_sigma)
 
     @property
     def delta_tau(self) -> Values:
+        """τ_ε − τ_σ of each mechanism, in seconds."""
         return np.array(self.weights.delta_tau)
 
 

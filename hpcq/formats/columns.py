@@ -49,7 +49,7 @@ class Columns:
             if None in parsed:
                 index = parsed.index(None)
                 cell = cells[index]
-                problem = "uses another decimal mark than the rest" if is_number(cell) else "is not a number"
+                problem = "uses a different decimal mark from the rest" if is_number(cell) else "is not a number"
                 raise InputError(
                     f"{self.path}, line {self.line_numbers[row]}, column {columns[index] + 1}: "
                     + (f'"{cell[:40]}" {problem}' if cell else "the value is missing")

@@ -92,7 +92,7 @@ def open_stored(
     With `first_release`, a file is read as that release read it, even wrongly, to finish a result that it began.
     """
     if dtype and form != "raw":
-        raise InputError(f'{path} is {form}, which says its own type; remove dtype, or add format = "raw"')
+        raise InputError(f'{path} is {form}, which records its own number type; remove dtype, or add format = "raw"')
     if dataset and form not in ("hdf5", "netcdf", "mat", "text"):
         raise InputError(f"{path} is {form}, which holds one array; remove dataset")
     if axes and shape and len(axes) != len(shape):

@@ -35,7 +35,9 @@ class _Spool:
             self.stored = reader.decode(reader.path, reader.option, self.file)
             self.file.flush()
         except OSError as error:
-            raise HpcqError(f"cannot decode {reader.path} to a temporary file ({error}); set TMPDIR") from None
+            raise HpcqError(
+                f"cannot decode {reader.path} to a temporary file ({error}); set TMPDIR to a folder with room"
+            ) from None
 
 
 _cached_spool = functools.lru_cache(maxsize=32)(_Spool)

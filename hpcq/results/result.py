@@ -33,22 +33,22 @@ _DATASETS = {name: name for name in (*_REQUIRED, *UNITS)} | {
 class Result:
     """Traces and their geometry, as NumPy arrays named like the datasets of a result file. SI units."""
 
-    pressure: np.ndarray  # (trace, time)
-    time: np.ndarray
-    trace_shot: np.ndarray  # (trace,)
-    receiver_position: np.ndarray  # (trace, axis)
-    source_position: np.ndarray  # (shot, axis)
-    done: np.ndarray  # (shot,)
-    velocity_x: np.ndarray | None = None  # (trace, time), in elastic jobs
+    pressure: np.ndarray  # (trace, time), in Pa: the traces of all shots, one shot after another
+    time: np.ndarray  # (time,), in seconds
+    trace_shot: np.ndarray  # (trace,): the shot of each trace, counted from 0
+    receiver_position: np.ndarray  # (trace, axis), in metres
+    source_position: np.ndarray  # (shot, axis), in metres; of simultaneous sources, only the first
+    done: np.ndarray  # (shot,): 1 for each shot that is finished
+    velocity_x: np.ndarray | None = None  # (trace, time), in m/s; None unless the job is elastic
     velocity_y: np.ndarray | None = None
     velocity_z: np.ndarray | None = None
-    snapshots: np.ndarray | None = None  # (shot, snapshot, x, (y), z)
-    snapshot_time: np.ndarray | None = None
-    attrs: dict[str, Any] = field(default_factory=dict)
-    displacement_x: np.ndarray | None = None  # (trace, time), with output.displacement
+    snapshots: np.ndarray | None = None  # (shot, snapshot, x, (y), z), in Pa, with `output.snapshot_interval`
+    snapshot_time: np.ndarray | None = None  # (snapshot,), in seconds
+    attrs: dict[str, Any] = field(default_factory=dict)  # the file's attributes, such as the job as JSON
+    displacement_x: np.ndarray | None = None  # (trace, time), in m, with `output.displacement`
     displacement_y: np.ndarray | None = None
     displacement_z: np.ndarray | None = None
-    acceleration_x: np.ndarray | None = None  # (trace, time), with output.acceleration
+    acceleration_x: np.ndarray | None = None  # (trace, time), in m/s², with `output.acceleration`
     acceleration_y: np.ndarray | None = None
     acceleration_z: np.ndarray | None = None
 
