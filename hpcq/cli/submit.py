@@ -29,9 +29,7 @@ def command(
     dry_run: Annotated[bool, Option("--dry-run", help="Check, print the batch script, and change nothing.")] = False,
     partition: Annotated[str | None, Option(metavar="NAME", help="The partition.")] = None,
     account: Annotated[str | None, Option(metavar="NAME", help="The account to charge.")] = None,
-    time: Annotated[
-        str | None, Option(metavar="HH:MM:SS", help="Wall time; a requeued job gets it again.")
-    ] = None,
+    time: Annotated[str | None, Option(metavar="HH:MM:SS", help="Wall time; a requeued job gets it again.")] = None,
     nodes: Annotated[int | None, Option(metavar="N", min=1, help="Nodes of the job or of each array task.")] = None,
     ranks_per_node: Annotated[int | None, Option(metavar="N", min=1, help="MPI ranks on each node.")] = None,
     threads: Annotated[int | None, Option(metavar="N", min=1, help="Threads, and so CPUs, of each rank.")] = None,
