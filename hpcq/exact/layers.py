@@ -49,10 +49,13 @@ class Layers:
         return points
 
     def holding(self, depth: float, water: bool) -> int:
-        """The layer at this depth. An interface belongs to the layer below, but with `water` a sea floor to the sea."""
+        """The layer at this depth. An interface belongs to the layer below.
+
+        One between a fluid and a solid, whichever is on top, is the fluid's with `water`, and else the solid's.
+        """
         index = bisect_right(self.edges, depth) - 1
-        floor = index > 0 and depth == self.edges[index] and is_fluid(self.values[index - 1])
-        return index - 1 if water and floor and not is_fluid(self.values[index]) else index
+        on_edge = index > 0 and depth == self.edges[index]
+        return index - (on_edge and is_fluid(self.values[index - 1]) == water != is_fluid(self.values[index]))
 
 
 def is_fluid(values: dict[str, float]) -> bool:

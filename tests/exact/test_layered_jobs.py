@@ -111,7 +111,7 @@ def test_refusals(ndim, model, words):
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("vp", -5), ("vp", np.inf), ("rho", 0), ("vs", 2500), ("q", 0), ("qs", 2), ("delta", -0.49)]
+    ("name", "value"), [("vp", -5), ("vp", np.inf), ("rho", 0), ("vs", 2500), ("q", 0), ("qs", 6), ("delta", -0.49)]
 )
 def test_an_impossible_layer_between_two_rows_is_refused(name, value):
     fields = {"vp": 2000, "vs": 1000, "rho": 2000, "q": 50, "qs": 50}
