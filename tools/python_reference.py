@@ -87,7 +87,8 @@ def _attributes(kind: type) -> list[tuple[str, str]]:
 def _members(kind: type, listed: list[type]) -> Iterator[tuple[str, str]]:
     """Its attributes, properties and methods, apart from those of a base class that has its own section."""
     yield from _attributes(kind)
-    for name, member in vars(kind).items():
+    own = [base for base in reversed(kind.__mro__) if base is kind or base.__name__.startswith("_")]
+    for name, member in {name: member for base in own for name, member in vars(base).items()}.items():
         if name.startswith("_") and name != "__call__":
             continue
         function = getattr(member, "fget", None) or getattr(member, "__func__", None) or getattr(member, "func", member)

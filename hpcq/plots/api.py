@@ -39,9 +39,9 @@ def plot(
 ) -> Figure:
     """Draw a job or a result, as `hpcq plot` does, and return the matplotlib `Figure`.
 
-    It draws a job's dictionary, whatever `run`, `load`, `analytic`, `gradient`, `invert` or `migrate` returned, or the
-    path of a job, result, SEG-Y or SU file. Give two results to compare them. A job after a gradient, an inversion
-    or an image gives it its coordinates, and beside an inversion the job's model is drawn too.
+    It draws a job's dictionary, whatever `run`, `load`, `analytic`, `gradient` or `invert` returned, or the
+    path of a job, result, SEG-Y or SU file. Give two results to compare them. A job after an inversion adds its
+    model, such as the true one.
 
     In a notebook the picture appears once under the cell. In a script, give `output`, or call the figure's `savefig` or
     `show`.

@@ -1,4 +1,4 @@
-"""Python objects to draw: a job's dictionary, a `Result`, and what `gradient`, `invert` and `migrate` return.
+"""Python objects to draw: a job's dictionary, a `Result`, and what `gradient` and `invert` return.
 
 Each is presented like its file, as arrays under the names of that file's datasets, so every picture draws both.
 """
@@ -7,7 +7,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
@@ -15,12 +15,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hpcq.errors import InputError
-from hpcq.formats.stored import by
+from hpcq.inverse.outcomes import Gradient, Inversion
 from hpcq.job.load import load_job
 from hpcq.job.schema import Job
 from hpcq.plots.kinds import KINDS
 from hpcq.plots.sections import grid_coordinates
-from hpcq.plots.subject import Sort, Subject, model_arrays
+from hpcq.plots.subject import Sort, Subject
 from hpcq.results.layout import SNAPSHOTS, axis_names
 from hpcq.results.result import Result
 
@@ -58,11 +58,7 @@ def subjects_of(things: Sequence[Any], names: Sequence[str] | None) -> list[Subj
         raise InputError(f"names is {names!r}; give a list with one name for each thing drawn, which is {len(things)}")
     kinds = [type(thing) for thing in things]  # several of a kind are told apart by number
     numbers = [f" {kinds[: n + 1].count(kind)}" if kinds.count(kind) > 1 else "" for n, kind in enumerate(kinds)]
-    subjects = [_subject(*each) for each in zip(things, map(str, names or [""] * len(things)), numbers, strict=True)]
-    first = subjects[0]
-    if isinstance(first, Held) and first.sort == "arrays" and [other.sort for other in subjects[1:]] == ["job"]:
-        return [_placed(first, subjects[1]), *subjects[1:] * (first.notes["command"] == "invert")]
-    return subjects
+    return [_subject(*each) for each in zip(things, map(str, names or [""] * len(things)), numbers, strict=True)]
 
 
 def _subject(thing: Any, title: str, number: str) -> Subject:
@@ -85,11 +81,11 @@ def _subject(thing: Any, title: str, number: str) -> Subject:
             arrays=_traces(thing),
             notes=notes,
         )
-    if type(thing).__module__.startswith("hpcq.") and (hasattr(thing, "misfit") or hasattr(thing, "image")):
+    if isinstance(thing, Gradient | Inversion):
         return _of_inverse(thing, title)
     raise InputError(
         f"cannot draw an object of type {type(thing).__name__}; give a job, the path of a file, or what `hpcq.run`, "
-        "`hpcq.gradient`, `hpcq.invert` or `hpcq.migrate` returned. To see an array as a model, put it in a job"
+        "`hpcq.gradient` or `hpcq.invert` returned. To see an array as a model, put it in a job"
     )
 
 
@@ -104,30 +100,12 @@ def _traces(result: Result) -> dict[str, Any]:
     return arrays
 
 
-def _placed(held: Held, job: Subject) -> Held:
-    """With the job's coordinates, which arrays in memory do not have."""
-    model, group = job.model, held.arrays.get("gradient", held.arrays)
-    shape = group[next(iter(model_arrays(group).values()), "image")].shape
-    if model.shape != shape:
-        raise InputError(
-            f"{held.path} has {by(shape)} cells, and the model of {job.path} has {by(model.shape)}; "
-            "leave the job out, or plot the result's file"
-        )
-    axes = dict(zip(axis_names(len(shape)), grid_coordinates(shape, model.origin, model.spacing), strict=True))
-    return replace(held, arrays={**held.arrays, **axes, "gradient": {**group, **axes}})
-
-
-def _of_inverse(thing: Any, title: str) -> Held:
-    members = vars(thing) | {
-        name: value for each in vars(thing).values() if isinstance(each, Mapping) for name, value in each.items()
-    }
-    misfit = np.asarray(members.pop("misfit", np.nan))
-    grid = {name: value for name, value in members.items() if isinstance(value, np.ndarray) and value.ndim > 1}
-    arrays: dict[str, Any] = {"done": np.ones(1), "misfit": misfit}
-    if "image" in grid:
-        what, command, arrays = "image", "migrate", arrays | grid
-    elif misfit.ndim:
-        what, command, arrays = "inversion", "invert", arrays | grid | {"history": {"misfit": misfit}}
+def _of_inverse(thing: Gradient | Inversion, title: str) -> Held:
+    grid = {name: value for name, value in vars(thing).items() if name != "misfit"}
+    grid |= dict(zip(axis_names(len(thing.axes)), thing.axes, strict=False))  # one made by hand has no axes
+    arrays: dict[str, Any] = {"done": np.ones(1), "misfit": np.asarray(thing.misfit)}
+    if isinstance(thing, Inversion):
+        what, command, arrays = "inversion", "invert", arrays | grid | {"history": {"misfit": thing.misfit}}
     else:
         what, command, arrays = "gradient", "gradient", arrays | {"gradient": grid}
     return Held(Path(f"the {what}"), title=title or what.capitalize(), arrays=arrays, notes={"command": command})

@@ -2,6 +2,7 @@
 
 import io
 import shutil
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -92,7 +93,7 @@ def test_a_gradient_in_memory(observed):
     for axes, values in zip(hpcq.plot(gradient).axes, (gradient.vp, gradient.inverse_q), strict=True):
         power = axes.images[0].colorbar.ax.get_ylabel().removeprefix("× ").split()[0]
         np.testing.assert_allclose(axes.images[0].get_array().T * float(power), values)
-    cells, metres = hpcq.plot(gradient).axes[0], hpcq.plot(gradient, LINE).axes[0]
+    cells, metres = hpcq.plot(replace(gradient, vp=-gradient.vp)).axes[0], hpcq.plot(gradient).axes[0]
     assert (cells.get_xlabel(), cells.get_xlim()) == ("x (cells)", (-0.5, 60.5))
     assert (metres.get_xlabel(), metres.get_xlim()) == ("x (m)", (-5, 605))
 
