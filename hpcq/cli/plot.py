@@ -54,7 +54,6 @@ def command(
     animation  all snapshots, as a GIF
     gradient   each gradient (default for a result of `hpcq gradient`)
     inversion  start, final model and misfit, beside any second file's model
-    image      the migrated image (default for a result of `hpcq migrate`)
     """
     from hpcq.plots.api import plot_files
     from hpcq.plots.subject import Subject

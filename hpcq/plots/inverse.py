@@ -1,4 +1,4 @@
-"""Gradients and migrated images: arrays of the model's shape that swing about zero."""
+"""Gradients: arrays of the model's shape that swing about zero."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +16,7 @@ from hpcq.plots.subject import Subject, model_arrays
 from hpcq.plots.view import View
 from hpcq.results.layout import axis_names
 
-KIND_OF_COMMAND = {"gradient": "gradient", "invert": "inversion", "migrate": "image"}
+KIND_OF_COMMAND = {"gradient": "gradient", "invert": "inversion"}
 DEFAULT_CLIP = 99.0
 
 
@@ -33,16 +33,6 @@ def draw_gradient(figure: Figure, subjects: Sequence[Subject], view: View) -> No
             _draw_signed(panels, planes, group[name], f"∂J/∂{symbol}", WAVES, view)
         advice = "lowering the model where it is red lowers J"
         headline(figure, f"{subject.name}: misfit J = {file['misfit'][()]:.4g}; {advice}")
-
-
-def draw_migration(figure: Figure, subjects: Sequence[Subject], view: View) -> None:
-    subject = subjects[0]
-    require(subject, "migrate")
-    with subject.opened() as file:
-        _require_done(subject, file, "migrate")
-        planes = planes_of(file, file["image"].shape, view)
-        _draw_signed(plane_axes(figure, planes, 1)[0], planes, file["image"], "Migrated image", "gray", view)
-    headline(figure, subject.name)
 
 
 def _draw_signed(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from hpcq.errors import InputError
 from hpcq.plots.comparison import draw_comparison
 from hpcq.plots.gathers import draw_gather, draw_overview, draw_wiggles
-from hpcq.plots.inverse import KIND_OF_COMMAND, draw_gradient, draw_migration
+from hpcq.plots.inverse import KIND_OF_COMMAND, draw_gradient
 from hpcq.plots.inversion import draw_inversion
 from hpcq.plots.model import draw_model
 from hpcq.plots.quality import draw_quality
@@ -44,7 +44,6 @@ KINDS = {
     "animation": Kind(None, ("result",), "window clip slice"),
     "gradient": Kind(draw_gradient, ("result", "arrays"), "clip slice"),
     "inversion": Kind(draw_inversion, ("result", "arrays", "job"), "slice", range(1, 3)),
-    "image": Kind(draw_migration, ("result", "arrays"), "clip slice"),
 }
 _SORTS = {"job": "a job", "result": "a result", "traces": "a SEG-Y or SU file", "arrays": "a result without traces"}
 

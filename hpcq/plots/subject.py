@@ -23,7 +23,7 @@ from hpcq.plan.plan import model_to_run
 from hpcq.results.result import open_result
 from hpcq.results.stored_job import stored_job
 
-Sort = Literal["job", "result", "traces", "arrays"]  # "arrays": a gradient, inversion or image in memory
+Sort = Literal["job", "result", "traces", "arrays"]  # "arrays": a gradient or an inversion in memory
 HASHED_BYTES = 2**30  # larger inputs are trusted to be unchanged, because a picture should not take minutes
 
 
