@@ -15,7 +15,7 @@ from hpcq.plan.sizing import loads_of
 DEFAULT_BYTES = 2e9
 DEFAULT_CHECKPOINTS = 12  # that the default has room for on any grid
 LEAST_CHECKPOINTS = 5  # with fewer, a run of thousands of steps would be repeated dozens of times
-COMPILER_BYTES = 20e6  # for two more kernels
+COMPILER_BYTES = 10e6  # for two more kernels
 
 
 @dataclass(frozen=True, eq=False)

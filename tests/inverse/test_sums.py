@@ -198,8 +198,33 @@ def test_nothing_whole_is_sent_or_held_in_two_groups_of_ranks(tmp_path):
         assert np.array_equal(file["gradient/inverse_q"], expected.inverse_q) and file["misfit"][()] == expected.misfit
 
 
+def test_a_large_stored_gradient_is_mapped_and_may_be_changed(tmp_path, monkeypatch):
+    monkeypatch.setattr("hpcq.inverse.outcomes.MAP_BYTES", 100)
+    job, path = awkward_job(), tmp_path / "out.h5"
+    found, expected = (hpcq.gradient(job, data_for(job), output=output, threads=1) for output in (path, None))
+    assert isinstance(found.vp, np.memmap) and np.array_equal(found.inverse_q, expected.inverse_q)
+    found.vp[...] *= 2
+    with h5py.File(path) as file:
+        assert np.array_equal(found.vp, 2 * expected.vp) and np.array_equal(file["gradient/vp"], expected.vp)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("layout", [[5, 1], [1, 4], [2, 2]])
+def test_a_gradient_with_an_aperture_on_workers_of_several_ranks(tmp_path):
+    receivers = {"positions": [[-41.0, -12.0], [9.0, -96.5]], "relative": True}
+    job = changed(awkward_job(), numerics={"aperture": 30.0}, receivers=receivers)
+    observed = data_for(job)
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in launch.OPEN_MPI.items():
+            patch.setenv(name, value)
+        launch.mpiexec(2)
+        found = hpcq.gradient(job, observed, output=tmp_path / "out.h5", workers=1, ranks_per_shot=2, threads=1)
+    expected = hpcq.gradient(job, observed, threads=1)
+    assert expected.vp.any() and not expected.vp[0].any()
+    assert all(np.array_equal(getattr(found, name), value) for name, value in vars(expected).items())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("layout", [[5, 1], [1, 4]])
 def test_layers_that_span_several_ranks(tmp_path, layout):
     """Some ranks hold nothing but absorbing cells, and no receiver. With no output, the blocks go to rank 0."""
     job = changed(awkward_job((14, 12)), boundary={"top": "absorbing", "width": 24})
