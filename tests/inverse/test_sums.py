@@ -167,7 +167,7 @@ def watch(name):
 
 sending = ("send", "isend", "issend", "gather", "allgather", "alltoall", "Send")
 Watched = type("Watched", (MPI.Intracomm,), {name: watch(name) for name in sending})
-for owner, name in (Team, "broadcast"), (Tally, "add"):
+for owner, name in (Team, "broadcast"), (Team, "gather"), (Tally, "add"):
     def measured(self, value, plain=getattr(owner, name)):
         sizes.append(len(MPI.pickle.dumps(value)))
         return plain(self, value)
