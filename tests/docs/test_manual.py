@@ -82,6 +82,11 @@ def test_the_pages_on_examples_pictures_and_export(follow):
     assert {"demo.png", "wiggles.pdf", "demo_snapshots.png", "demo.sgy"} <= {path.name for path in Path().iterdir()}
 
 
+def test_the_readme_links_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name}" not in readme] == []
+
+
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text(encoding="utf-8"))
