@@ -1,6 +1,5 @@
 """Prints the tables of docs/accuracy.md, from real runs against exact traces. The set-ups are those of tests/plan."""
 
-import logging
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -35,18 +34,17 @@ def jobs() -> None:
     print("| Job | Points | Worst trace | Expected | Gather | `--measure` | `auto`: points | `auto`: worst trace |")
     print("| --- " * 8 + "|")
     for name, job in unlike.JOBS.items():
-        automatic = unlike.changed(job, model={"resample": "auto"})
-        (gather, trace), plan = unlike.true_errors(job), hpcq.check(job, measure=True)
+        automatic, earth = unlike.changed(job, model={"resample": "auto"}), unlike.EARTHS.get(name)
+        (gather, trace), plan = unlike.true_errors(job, earth), hpcq.check(job, measure=True)
         cells = [
             f"{plan['points_per_wavelength']:.1f}",
             *map(percent, (trace, plan["expected_error"], gather, plan["measured_error"])),
             f"{hpcq.check(automatic)['points_per_wavelength']:.1f}",
-            percent(unlike.true_errors(automatic)[1]),
+            percent(unlike.true_errors(automatic, earth)[1]),
         ]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)
     for table in sys.argv[1:] or ("weights", "jobs"):
         {"weights": weights, "jobs": jobs}[table]()

@@ -55,6 +55,33 @@ JOBS = {
 }  # fmt: skip
 
 
+def as_array(job):
+    """The job with its layers sampled on its cells. That moves an interface unless it lies half-way between rows."""
+    table, fields = job["model"], {}
+    for name, field in table.items():
+        if isinstance(field, dict):
+            above, below = field["layers"]
+            rows = np.where(
+                table["spacing"] * np.arange(table["shape"][-1]) < below["top"], above["value"], below["value"]
+            )
+            fields[name] = rows * np.ones(table["shape"])
+    return changed(job, model=fields)
+
+
+def reflector(top, spacing):
+    return job_of(
+        (1200, 720), spacing, layers(top, vp=(2000.0, 3200.0)), [103.0, 300.0], ([400, 290], [1100, 290]), 1.0
+    )
+
+
+# Jobs of arrays, each with the same earth as layers.
+EARTHS = {
+    "A step in an array": reflector(409.5, 13.0),
+    "A fine array, coarsened": changed(reflector(402.0, 4.0), model={"resample": 20.0}),
+}
+JOBS |= {name: as_array(job) for name, job in EARTHS.items()}
+
+
 def true_errors(job, earth=None):
     """Relative L2, of the gather and of its worst trace, in pressure or in particle velocity, whichever is greater."""
     found, exact = hpcq.run(job), hpcq.analytic(earth or job)
