@@ -17,12 +17,11 @@ Law = tuple[tuple[float, float, int], ...]
 
 # Each term (a, n, m) adds a (kh)ⁿ rᵐ to the relative error of an echo, where k is the wavenumber on the slower side,
 # h the spacing and r the reflection coefficient. They are fitted to runs against exact traces, or against finer runs.
-_SEAM: Law = ((0.005, 2, 0), (0.03, 6, 0))
 FLAT: dict[Contact, Law] = {
     "speeds": ((0.004, 2, 0), (4e-5, 24, 0)),
-    "densities": ((0.007, 2, 0), (0.012, 10, 0)),
-    "solids": _SEAM,
-    "sea floor": _SEAM,
+    "densities": ((0.012, 2, 0), (0.012, 10, 0)),
+    "solids": ((0.005, 2, 0), (0.004, 6, 0)),
+    "sea floor": ((0.012, 2, 0), (0.03, 6, 0)),
     "surface": ((0.03, 2.7, 0),),
 }
 # An interface that dips, or has another within a few cells, is only averaged.
@@ -33,7 +32,8 @@ STEPPED: dict[Contact, Law] = {
     "densities": ((1 / 6, 2, 0),),
     "solids": ((1 / 6, 2, 0), (0.25, 1, 1)),
 }
-BURIED = 0.3  # how much a solid's free surface counts when the source is not on it
+# How much a solid's free surface counts: with each type of source on it, and with a source below it.
+ON_SURFACE, BURIED = {"pressure": 0.3, "force": 1.0, "moment": 4.0}, 0.3
 FAINTEST = 1e-3  # reflection coefficient
 
 
@@ -71,7 +71,8 @@ def interfaces(shot: Shot) -> Iterator[Interfaces]:
     step, one = model.spacing[-1], np.ones(1)
     if shot.free and column.solid[0]:
         on_it = (shot.source[-1] - model.origin[-1]) * shot.band.middle < 0.5 * column.speed["S"][0]
-        yield Interfaces("surface", column.speed["S"][:1], one, np.inf * one, False, 1.0 if on_it else BURIED, 1.0)
+        weight = ON_SURFACE[shot.job.source.type] if on_it else BURIED
+        yield Interfaces("surface", column.speed["S"][:1], one, np.inf * one, False, weight, 1.0)
     if model.shape[-1] < 2:
         return
     # An interface dips if it is on another row some way to the side.
