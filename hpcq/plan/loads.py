@@ -167,7 +167,7 @@ class Loads:
     def _widths(self, points: NDArray, term: Term) -> NDArray:
         """The cells that each point takes along each axis: one if it lies on a cell, or else those of its sinc."""
         points = points - 0.5 * np.isin(range(points.shape[1]), term.half)
-        return np.where(np.abs(points - np.rint(points)) < 1e-6, 1, 2 * sinc_radius(self.plan))
+        return np.where(np.abs(points - np.rint(points)) < 1e-6, 1, 2 * self.plan.sinc_radius)
 
     def _taps(self, points: NDArray, terms: Sequence[Term]) -> Bytes:
         return self._by_owner(points, np.sum([self._widths(points, term).prod(axis=1) for term in terms], axis=0))
@@ -177,8 +177,3 @@ class Loads:
         if not len(points):
             return 0.0
         return sum(prod(np.ptp(points, axis=0) + self._widths(points, term).max(axis=0)) for term in terms)
-
-
-def sinc_radius(plan: Plan) -> int:
-    """That of `solver/points.py`."""
-    return 4 if plan.points_per_wavelength >= 5.5 else 6

@@ -72,6 +72,12 @@ class Plan:
         return numerics.points_per_wavelength(self.model, self.wavelet, self.speeds)
 
     @property
+    def sinc_radius(self) -> int:
+        """The cells each way over which a point is spread. 4 are right to 0.03 % down to 5.5 points per wavelength;
+        6 are right to that down to 3.5, and to 0.01 % above 4."""
+        return 4 if self.points_per_wavelength >= 5.5 and self.job.numerics.tolerance >= 0.002 else 6
+
+    @property
     def absorber(self) -> Absorber:
         frequency = self.wavelet.peak_frequency
         # The layers only delay what lies far below this frequency, and it must not come back within the record.

@@ -43,9 +43,7 @@ class Interpolator:
 
     @classmethod
     def of(cls, plan: Plan, grid: Grid) -> "Interpolator":
-        # Either radius is right to 0.03 % down to 5.5 points per wavelength; the wider one down to 3.5.
-        radius = 4 if plan.points_per_wavelength >= 5.5 else 6
-        earth = plan.model.earth
+        radius, earth = plan.sinc_radius, plan.model.earth
         fluid = earth if isinstance(plan.equation, Acoustic) and earth and earth.between_cells(earth.names) else None
         seabed = earth if plan.speeds.seabed else None
         origin, spacing = np.array(plan.model.origin), np.array(plan.model.spacing)

@@ -15,7 +15,6 @@ from hpcq.job.schema import NumericsTable
 from hpcq.parallel.team import Team
 from hpcq.plan.accuracy.advice import hushed
 from hpcq.plan.plan import Plan, plan_for_model
-from hpcq.solver.points import Interpolator
 from hpcq.solver.shot import Simulation
 from hpcq.survey.crew import Crew, Outcome
 from hpcq.survey.runner import Resources, Runner
@@ -24,11 +23,13 @@ from hpcq.survey.shot import ReturnShot
 log = logging.getLogger("hpcq")
 Traces = dict[str, NDArray[np.float64]]
 
-REFINEMENT = {2: 2.0, 3: 1.5}  # by the number of axes
-STRICTER, THICKER = 10, 1.5  # the finer run's tolerance, and its absorbing layers in metres
+REFINEMENT = {2: 2.0, 3: 1.5}  # of the second run, by the number of axes
+THICKER = {2: 2.0, 3: 1.5}  # its absorbing layers, in metres
+STRICTER = 10  # its tolerance
 # The finer run keeps a share of the error, by Richardson's rule. With this order the corrected difference is within a
 # factor of 2 of the error, whether that falls as the spacing or as a high power of it.
 ORDER = 2.5
+ROUNDING = 0.003  # below this error, that of single precision on a fine 2D grid would show
 FAINT = 0.03  # of the strongest quantity, or trace; the relative error of what is weaker says nothing
 
 
@@ -93,13 +94,16 @@ def finer_plan(plan: Plan, world: Team) -> Plan:
     spacing = tuple(step * (count - 1) / ceil(ratio * (count - 1)) if count > 1 else step for count, step in cells)
     numerics = NumericsTable(
         tolerance=max(min(job.numerics.tolerance, plan.expected_error) / STRICTER, 1e-6),
-        **{key: getattr(job.numerics, key) for key in ("stencil", "precision", "aperture", "ranks")},
+        precision="float64" if plan.expected_error < ROUNDING and len(spacing) == 2 else job.numerics.precision,
+        **{key: getattr(job.numerics, key) for key in ("stencil", "aperture", "ranks")},
     )
     tables = {
         "model": job.model.model_copy(update={"resample": spacing}),
         "attenuation": plan.resolved_job().attenuation,
         "time": job.time.model_copy(update={"step": "auto"}),
-        "boundary": job.boundary.model_copy(update={"width": ceil(THICKER * ratio * np.max(plan.grid(0).layers))}),
+        "boundary": job.boundary.model_copy(
+            update={"width": ceil(THICKER[len(spacing)] * ratio * np.max(plan.grid(0).layers))}
+        ),
         "numerics": numerics,
         "output": job.output.model_copy(update={"snapshot_interval": None}),
     }
@@ -123,7 +127,7 @@ def _shot_to_run(plan: Plan) -> tuple[int, NDArray[np.bool_]]:
         cells = np.full(len(receivers), np.inf)
         for source in survey.sources(shot):
             cells = np.minimum(cells, np.linalg.norm((receivers - source) / plan.model.spacing, axis=1))
-        for least in Interpolator.of(plan, plan.grid(shot)).radius, 1e-3:
+        for least in plan.sinc_radius, 1e-3:
             if (counted := cells >= least).any():
                 return shot, counted
     raise InputError("--measure leaves out receivers that are on a source, and this job has no others; add one")

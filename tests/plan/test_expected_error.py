@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import exact_traces, misfit, plan_of, simulate
-from unlike_jobs import changed
+from unlike_jobs import HAMMER, JOBS, as_array, changed, job_of, layers, reflector, true_errors
 
 import hpcq
 
@@ -82,8 +82,48 @@ def test_a_wave_that_grazes_thin_absorbing_layers_is_warned_of_with_a_width_that
     job = changed(line(2000.0), source={"positions": [[43.0, 20.0]]}, receivers={"positions": [[2000.0, 20.0]]})
     thin = plan_of(job, boundary={"width": 10})
     assert 1 / 3 < thin.expected_error / true_error(thin) < 3
-    width = int(re.search(r"run along them.*boundary.width = (\d+)", caplog.text)[1])
+    width = int(re.search(r"return too much.*boundary.width = (\d+)", caplog.text)[1])
     assert true_error(plan_of(job, boundary={"width": width})) < 0.005
+
+
+@pytest.mark.slow
+def test_a_rayleigh_wave_is_warned_of_by_the_distance_that_it_travels(caplog):
+    near = changed(JOBS["A Rayleigh wave"], model={"spacing": 6.8, "shape": [560, 45]})
+    plan_of(near)
+    assert not caplog.text
+    far = changed(near, receivers={"positions": [[3700.0, 0.0]]}, time={"duration": 4.4})
+    assert 1 / 1.5 < plan_of(far).expected_error / true_errors(far)[1] < 1.5
+    assert "surface waves that travel 40 wavelengths" in caplog.text
+
+
+def test_a_sea_floor_is_warned_of_only_if_it_dips(caplog):
+    job = JOBS["Nodes on a sea floor"]
+    plan_of(job)
+    assert not caplog.text
+    fields = {name: field for name, field in job["model"].items() if isinstance(field, dict)}
+    dipping = {name: {"layers": [f["layers"][0], f["layers"][1] | {"dip": 8.0}]} for name, f in fields.items()}
+    plan_of(job, model=dipping)
+    assert re.search(r"waves that meet the sea floor are expected.*even a spacing of .* leaves", caplog.text)
+
+
+@pytest.mark.slow
+def test_a_soft_skin_between_the_first_rows_is_warned_of_and_the_automatic_grid_resolves_it(caplog):
+    fields = layers(5.0, vp=(1800.0, 3000.0), vs=(1000.0, 1700.0), rho=(2000.0, 2400.0))
+    job = job_of(
+        (700, 240), 8.0, fields, [60.0, 0.0], ([200, 0], [600, 0]), 0.7, boundary={"top": "free"}, source=HAMMER
+    )
+    assert true_errors(job)[1] > 0.02
+    assert "waves that meet interfaces" in caplog.text
+    assert true_errors(changed(job, model={"resample": "auto"}))[1] < 0.005
+
+
+def test_a_sharp_step_in_a_coarse_array_is_warned_of_and_a_gradient_is_not(caplog):
+    job = reflector(399.0, 18.0)
+    plan_of(job, model={"vp": np.linspace(2000, 4000, 41) * np.ones((68, 1))})
+    plan_of(job)
+    assert not caplog.text
+    plan_of(as_array(job))
+    assert "The model's arrays have sharp steps" in caplog.text
 
 
 def test_a_long_step_without_the_correction_is_named_as_the_cause(caplog):
@@ -142,3 +182,11 @@ def test_a_result_stores_the_automatic_spacing_and_its_job_runs_again_to_the_sam
     assert (tmp_path / "a.h5").read_bytes() == written
     with pytest.raises(hpcq.InputError, match=r"numerics.tolerance was 0.005 and is now 0.001|model.resample was"):
         hpcq.run(changed(job, numerics={"tolerance": 0.001}), output=tmp_path / "a.h5")
+
+
+def test_a_gradient_on_the_automatic_grid_is_of_the_traces_that_a_run_gives():
+    job = line(400.0, 4.0, resample="auto", vp={"layers": [{"value": SPEED}, {"top": 301.0, "value": 2600.0}]})
+    observed = hpcq.run(job)
+    same, other = (hpcq.gradient(each, observed) for each in (job, changed(job, source={"amplitude": 2.0})))
+    assert list(other.gradient["vp"].shape) == hpcq.check(job)["shape"]
+    assert same.misfit < 1e-8 * other.misfit

@@ -5,7 +5,7 @@ import json
 import launch
 import pytest
 import tomli_w
-from unlike_jobs import changed, true_errors
+from unlike_jobs import EARTHS, JOBS, changed, true_errors
 
 import hpcq
 
@@ -30,6 +30,14 @@ JOB = {
 def test_it_finds_the_error_of_each_choice(tables):
     job = changed(JOB, **tables)
     assert 0.7 < hpcq.check(job, measure=True)["measured_error"] / true_errors(job)[0] < 1.4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", JOBS)
+def test_it_is_within_a_factor_of_2_on_unlike_jobs_and_their_automatic_grids_keep_the_tolerance(name):
+    job, earth = JOBS[name], EARTHS.get(name)
+    assert 0.5 < hpcq.check(job, measure=True)["measured_error"] / true_errors(job, earth)[0] < 2
+    assert true_errors(changed(job, model={"resample": "auto"}), earth)[1] < 0.005
 
 
 def test_receivers_on_the_source_are_left_out():

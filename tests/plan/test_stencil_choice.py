@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import exact_traces, misfit, plan_of, rough_job, simulate
+from unlike_jobs import job_of, layers
 
 import hpcq
 from hpcq.job.load import load_job
@@ -74,6 +75,16 @@ def test_long_runs_with_fitted_weights_come_to_rest(frequency, tolerance, order)
             simulation.run_to(step)
             peaks.append(np.abs(simulation.storage.fields).max())
     assert peaks[2] < 0.5 * peaks[1] < 1e-3 * peaks[0]
+
+
+@pytest.mark.slow
+def test_a_long_run_over_a_sea_floor_comes_to_rest_with_the_most_altered_weights():
+    fields = layers(61.0, vp=(1500.0, 3500.0), vs=(0.0, 2000.0), rho=(1000.0, 2400.0))
+    job = job_of((115, 215), 5.0, fields, [51.0, 22.0], ([10, 61], [100, 61]), 20.0, boundary={"top": "free"})
+    plan = plan_of(job, source={"frequency": 45.0}, time={"sample_interval": 0.002, "allow_long": True})
+    traces = np.abs(simulate(plan))
+    assert plan.equation.stencil.order == 16
+    assert traces[:, -500:].max() < 1e-5 * traces.max()
 
 
 def test_a_named_order_and_the_first_scheme_keep_taylors_weights():

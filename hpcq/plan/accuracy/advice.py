@@ -36,7 +36,7 @@ def judge(grids: Grids, spacing: tuple[float, ...], stencil: Stencil, of_time_st
     parts: list[tuple[float, str, Callable[[], str]]] = [
         (of_grid.error, _travellers(grids, of_grid), lambda: _grid_cure(grids, spacing, stencil, of_grid.speed)),
         (of_time_step, "waves", lambda: _time_cure(job)),
-        (of_sides(job.boundary.width), "the farthest traces", lambda: _sides_cure(job, of_sides)),
+        (of_sides(job.boundary.width), "some traces", lambda: _sides_cure(job, of_sides)),
         (of_array, "waves that meet interfaces", lambda: _array_cure(grids)),
         (LEAST_ERROR, "traces", lambda: "Points between cells leave about that much on any grid; raise the tolerance"),
     ]
@@ -92,7 +92,7 @@ def _time_cure(job: Job) -> str:
 def _sides_cure(job: Job, of_sides: Callable[[int], float]) -> str:
     width = next(n for n in count(job.boundary.width) if of_sides(n) < SIDES_SHARE * job.numerics.tolerance)
     return (
-        f"The absorbing layers return waves that run along them; use boundary.width = {width}, or extend the model "
+        f"The absorbing layers return too much; use boundary.width = {width}, or extend the model "
         "away from the sources and receivers"
     )
 

@@ -1,4 +1,4 @@
-"""What comes back from the absorbing layers of a wave that runs along them."""
+"""What comes back from the absorbing layers of a wave that runs along them, or along an interface into them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,6 +9,9 @@ from hpcq.plan.accuracy.routes import Shot
 from hpcq.scheme.boundary import DECADES_PER_CELL
 
 STEPPED = 1.65  # in discrete time a layer damps more than its profile says: by 1.3 at short steps, and up to 2.3
+# A side that crosses layered solids needs a sponge, which returns this over (kL)² for a thickness L and the
+# wavenumber k of the slowest P waves.
+SPONGE_ECHO = {"solids": 0.01, "sea floor": 0.045}
 
 
 @dataclass(frozen=True)
@@ -19,12 +22,13 @@ class Echo:
     across: float  # metres from the source to the side and on to the receiver
     along: float
     speed: float
+    sponge: float = 0.0  # its echo, times the square of its thickness in metres
 
     def size(self, width: int, spacing: tuple[float, ...], tuned_for: float) -> float:
         """As a share of the direct wave. Layers are tuned for a speed, and damp in proportion to the angle's cosine."""
         across = self.across + 2 * width * spacing[self.axis]
         decades = STEPPED * DECADES_PER_CELL * width * tuned_for / self.speed * across / np.hypot(across, self.along)
-        return float(10.0**-decades)
+        return float(min(10.0**-decades + self.sponge / (width * spacing[self.axis]) ** 2, 1.0))
 
 
 def echoes(shot: Shot) -> Iterator[Echo]:
@@ -32,7 +36,8 @@ def echoes(shot: Shot) -> Iterator[Echo]:
     model, aperture = shot.columns.model, shot.job.numerics.aperture
     speed = float(shot.columns.at(shot.source).speed["P"][shot.columns.cell(shot.source)[-1]])
     distances = np.linalg.norm(shot.receivers - shot.source, axis=1)
-    reached = distances * (distances < speed * shot.job.time.duration)
+    farthest = speed * shot.job.time.duration
+    reached = distances * (distances < farthest)
     if not reached.any():
         return
     pair, spread = np.array([shot.source, shot.receivers[reached.argmax()]]), np.vstack([shot.source, shot.receivers])
@@ -42,4 +47,13 @@ def echoes(shot: Shot) -> Iterator[Echo]:
             sides = [max(sides[0], spread[:, axis].min() - aperture), min(sides[1], spread[:, axis].max() + aperture)]
         along = float(np.linalg.norm(np.delete(pair[1] - pair[0], axis)))
         for side in sides[vertical and shot.free :]:
-            yield Echo(axis, float(np.abs(pair[:, axis] - side).sum()), along, speed)
+            across = float(np.abs(pair[:, axis] - side).sum())
+            heard = not vertical and np.abs(spread[1:, axis] - side).min() + abs(spread[0, axis] - side) < farthest
+            yield Echo(axis, across, along, speed, _sponge(shot) if heard else 0.0)
+
+
+def _sponge(shot: Shot) -> float:
+    column = shot.columns.at(shot.source)
+    layered = column.solid.any() and column.speed["S"].max() > 1.2 * column.speed["S"].min()
+    size = SPONGE_ECHO["sea floor"] if column.floors.any() else SPONGE_ECHO["solids"] * layered
+    return float(size * (column.speed["P"].min() / shot.band.middle) ** 2)

@@ -25,13 +25,14 @@ FLAT: dict[Contact, Law] = {
     "surface": ((0.03, 2.7, 0),),
 }
 # An interface that dips, or has another within a few cells, is only averaged.
-AVERAGED: dict[Contact, Law] = {"solids": ((0.06, 2, 0), (0.25, 1, 1)), "sea floor": ((0.25, 0.6, 0),)}
+AVERAGED: dict[Contact, Law] = {"solids": ((0.06, 2, 0), (0.25, 1, 1)), "sea floor": ((0.6, 1.4, 0),)}
 # A step between two cells of an array that is not coarsened.
 STEPPED: dict[Contact, Law] = {
     "speeds": ((1 / 6, 2, 0),),
     "densities": ((1 / 6, 2, 0),),
     "solids": ((1 / 6, 2, 0), (0.25, 1, 1)),
 }
+STAIRCASE: Law = ((0.5, 0.6, 0),)  # a sea floor that dips in such an array
 # How much a solid's free surface counts: with each type of source on it, and with a source below it.
 ON_SURFACE, BURIED = {"pressure": 0.3, "force": 1.0, "moment": 4.0}, 0.3
 FAINTEST = 1e-3  # reflection coefficient
@@ -52,13 +53,14 @@ class Interfaces:
     def errors(self, band: Band, spacing: tuple[float, ...], *, between_cells: bool) -> Real:
         """Each one's part of the error in the echoes. An array has interfaces `between_cells` only if coarsened."""
         step = max(spacing) if self.dipping else spacing[-1]
-        averaged = (self.dipping | (self.rooms < THINNEST_SLAB * step)) & (between_cells or self.contact == "sea floor")
+        averaged = (self.dipping | (self.rooms < THINNEST_SLAB * step)) & between_cells
         flat, other = (self._by(laws[self.contact], band, step) for laws in (FLAT, FLAT | AVERAGED))
         return np.where(averaged, np.maximum(flat, other), flat) / max(self.total, STRONG_REFLECTOR)
 
     def as_steps(self, band: Band, step: float) -> float:
         """In an array of that spacing, as a share of the incident wave: the array may stand for a smoother earth."""
-        return float(np.linalg.norm(self._by(STEPPED.get(self.contact, ()), band, step)))
+        law = STAIRCASE if self.contact == "sea floor" and self.dipping else STEPPED.get(self.contact, ())
+        return float(np.linalg.norm(self._by(law, band, step)))
 
     def _by(self, law: Law, band: Band, step: float) -> Real:
         wavenumbers = np.outer(step / self.speeds, band.omega)

@@ -77,7 +77,7 @@ class Shot:
             return {"P": 1.0, "S": 1.0}
         if not self.columns.at(self.source).solid.any() or (self.columns.model.is_uniform and not self.free):
             return {"P": 1.0}
-        return {"P": 1.0, "S": 0.5 if sent or heard else 0.05}
+        return {"P": 1.0, "S": 0.5 if sent or heard else 0.2}
 
     def routes(self) -> Iterator[Route]:
         offsets = np.abs(self.receivers - self.source)
