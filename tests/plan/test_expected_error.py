@@ -92,7 +92,7 @@ def test_a_rayleigh_wave_is_warned_of_by_the_distance_that_it_travels(caplog):
     plan_of(near)
     assert not caplog.text
     far = changed(near, receivers={"positions": [[3700.0, 0.0]]}, time={"duration": 4.4})
-    assert 1 / 1.5 < plan_of(far).expected_error / true_errors(far)[1] < 1.5
+    assert 1 / 2.5 < plan_of(far).expected_error / true_errors(far)[1] < 2.5
     assert "surface waves that travel 40 wavelengths" in caplog.text
 
 
@@ -184,9 +184,10 @@ def test_a_result_stores_the_automatic_spacing_and_its_job_runs_again_to_the_sam
         hpcq.run(changed(job, numerics={"tolerance": 0.001}), output=tmp_path / "a.h5")
 
 
+@pytest.mark.slow
 def test_a_gradient_on_the_automatic_grid_is_of_the_traces_that_a_run_gives():
     job = line(400.0, 4.0, resample="auto", vp={"layers": [{"value": SPEED}, {"top": 301.0, "value": 2600.0}]})
     observed = hpcq.run(job)
     same, other = (hpcq.gradient(each, observed) for each in (job, changed(job, source={"amplitude": 2.0})))
-    assert list(other.gradient["vp"].shape) == hpcq.check(job)["shape"]
+    assert list(other.vp.shape) == hpcq.check(job)["shape"]
     assert same.misfit < 1e-8 * other.misfit

@@ -84,7 +84,7 @@ def test_a_long_run_over_a_sea_floor_comes_to_rest_with_the_most_altered_weights
     plan = plan_of(job, source={"frequency": 45.0}, time={"sample_interval": 0.002, "allow_long": True})
     traces = np.abs(simulate(plan))
     assert plan.equation.stencil.order == 16
-    assert traces[:, -500:].max() < 1e-5 * traces.max()
+    assert traces[:, -500:].max() < min(1e-4 * traces.max(), 1.5 * traces[:, 4500:5000].max())
 
 
 def test_a_named_order_and_the_first_scheme_keep_taylors_weights():

@@ -18,7 +18,7 @@ from hpcq.scheme.stencils import Stencil
 GUIDED_LAW = (1.25e-4, 5)  # (a, n): the rows at a surface or a sea floor put a (kh)ⁿ of error in a guided wave's speed
 NEAR_CELLS = 7  # a source is spread over so many cells, and the estimate does not hold among them
 UNSEEN_PERIODS, UNSEEN_WEIGHT = 2, 0.3  # of a wave in the model's slowest part, wherever that may be
-ROWS_PER_RADIAN, MOST_ROWS = 8, 4000  # at which layers are looked at
+ROWS_PER_RADIAN, MOST_ROWS = 24, 4000  # at which layers are looked at
 _PLACES = {"surface": "the free surface", "sea floor": "the sea floor"}
 _WAVENUMBERS = np.linspace(1e-6, np.pi, 400)
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hpcq.equations.elastic.seams import RIVAL, THINNEST_SLAB
+from hpcq.equations.elastic.seams import RIVAL
 from hpcq.plan.accuracy.columns import Column, Real, Wave
 from hpcq.plan.accuracy.routes import STRONG_REFLECTOR, Shot
 from hpcq.plan.budget import Band
@@ -24,7 +24,11 @@ FLAT: dict[Contact, Law] = {
     "sea floor": ((0.012, 2, 0), (0.03, 6, 0)),
     "surface": ((0.03, 2.7, 0),),
 }
-# An interface that dips, or has another within a few cells, is only averaged.
+# With another within so many cells, a flat interface in a solid has too few rows on that side to be fully accurate.
+CRAMPED_CELLS = 6
+CRAMPED: dict[Contact, Law] = dict.fromkeys(("solids", "sea floor"), ((0.05, 2, 0), (0.004, 6, 0)))
+# An interface that dips, or has another within so many cells, is only averaged.
+AVERAGED_CELLS = 2.3
 AVERAGED: dict[Contact, Law] = {"solids": ((0.06, 2, 0), (0.25, 1, 1)), "sea floor": ((0.6, 1.4, 0),)}
 # A step between two cells of an array that is not coarsened.
 STEPPED: dict[Contact, Law] = {
@@ -53,9 +57,11 @@ class Interfaces:
     def errors(self, band: Band, spacing: tuple[float, ...], *, between_cells: bool) -> Real:
         """Each one's part of the error in the echoes. An array has interfaces `between_cells` only if coarsened."""
         step = max(spacing) if self.dipping else spacing[-1]
-        averaged = (self.dipping | (self.rooms < THINNEST_SLAB * step)) & between_cells
-        flat, other = (self._by(laws[self.contact], band, step) for laws in (FLAT, FLAT | AVERAGED))
-        return np.where(averaged, np.maximum(flat, other), flat) / max(self.total, STRONG_REFLECTOR)
+        errors = self._by(FLAT[self.contact], band, step)
+        cells = np.where(self.dipping, 0, self.rooms / step) if between_cells else np.inf
+        for laws, within in (CRAMPED, CRAMPED_CELLS), (AVERAGED, AVERAGED_CELLS):
+            errors = np.maximum(errors, self._by(laws.get(self.contact, ()), band, step) * (cells < within))
+        return errors / max(self.total, STRONG_REFLECTOR)
 
     def as_steps(self, band: Band, step: float) -> float:
         """In an array of that spacing, as a share of the incident wave: the array may stand for a smoother earth."""
