@@ -10,6 +10,7 @@ from hpcq.formats.matlab import open_mat
 from hpcq.formats.rsf import data_file, open_rsf, starts_like_rsf
 from hpcq.formats.segy.file_header import starts_like_segy
 from hpcq.formats.segy.grid import open_segy_grid
+from hpcq.formats.segy.su import read_su_header
 from hpcq.formats.segy.traces import open_traces
 from hpcq.formats.stored import Stored
 from hpcq.formats.text import OFFICE_SIGNATURES, is_binary
@@ -63,6 +64,14 @@ def _has_user_block(path: Path) -> bool:
         return any(file.seek(place) and file.read(len(_HDF5)) == _HDF5 for place in places)
 
 
+def _su_hint(path: Path) -> str:
+    """SU has no signature, so a file of another name is taken for it only on the job's word."""
+    with suppress(InputError):
+        if (layout := read_su_header(path).layout).count > 1 and layout.table is None:
+            return f' It may also be Seismic Unix, with {layout.count:,} traces; if so, add format = "su".'
+    return ""
+
+
 def data_files(path: Path, form: str | None, field: str, dataset: str | None) -> list[Path]:
     """Other files from which this one takes its values. Empty if it cannot be opened: `open_stored` says why."""
     with suppress(InputError):
@@ -100,7 +109,10 @@ def open_stored(
     order = axes or ("xyz" if shape and len(shape) == 3 else "xz")
     match form:
         case "raw":
-            return open_raw(path, dtype, shape, order)
+            try:
+                return open_raw(path, dtype, shape, order)
+            except InputError as error:
+                raise InputError(f"{error}{_su_hint(path)}") from None
         case "npy":
             return open_npy(path)
         case "segy" | "su":
@@ -114,4 +126,4 @@ def open_stored(
             return open_mat(path, dataset, field)
     from hpcq.formats.hdf5_grid import open_hdf5
 
-    return open_hdf5(path, dataset, field)
+    return open_hdf5(path, dataset, field, first_release)

@@ -12,9 +12,10 @@ import numpy as np
 
 from hpcq.errors import InputError
 from hpcq.formats.files import choose_array, file_size, first_bytes
-from hpcq.formats.stored import METRES, Axis, Stored, Window, by, even_step, unit_name
+from hpcq.formats.labels import axis_of, metres_in, points_up
+from hpcq.formats.stored import Axis, Stored, Window, by, even_step, unit_name
 
-_AXIS_NAMES = {"x": "x nx easting distance", "y": "y ny northing", "z": "z nz depth elevation"}
+_FIRST_NAMES = {"x": "x nx easting distance", "y": "y ny northing", "z": "z nz depth elevation"}
 
 
 @contextmanager
@@ -46,7 +47,7 @@ class _Dataset:
         return values
 
 
-def open_hdf5(path: Path, dataset: str | None, field: str) -> Stored:
+def open_hdf5(path: Path, dataset: str | None, field: str, first_release: bool = False) -> Stored:
     if first_bytes(path, 3) == b"CDF":
         raise InputError(f"{path} is classic NetCDF, and hpcq reads NetCDF-4; convert it with `nccopy -k nc4 IN OUT`")
     with _opened(path) as file:
@@ -70,7 +71,7 @@ def open_hdf5(path: Path, dataset: str | None, field: str) -> Stored:
         )
         if matlab:
             return Stored(data.shape[::-1], reader)
-        axes = tuple(_axis(data, index) for index in range(data.ndim))
+        axes = tuple(_axis(data, index, first_release) for index in range(data.ndim))
         return Stored(data.shape, reader, axes, unit_name(_text(data.attrs, "units")))
 
 
@@ -111,18 +112,19 @@ def _text(attributes: Any, key: str) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _axis(data: h5py.Dataset, index: int) -> Axis:
+def _axis(data: h5py.Dataset, index: int, first_release: bool) -> Axis:
     """From the dimension's label and scale, or else from attributes `spacing` and `origin`."""
     dimension = data.dims[index]
     scale = dimension[0] if len(dimension) else None
     label = (dimension.label or (scale.name if scale is not None else None) or "").rpartition("/")[2].lower()
-    name = next((axis for axis, words in _AXIS_NAMES.items() if label in words.split()), None)
+    name = next((axis for axis, words in _FIRST_NAMES.items() if label in words.split()), None)
+    name = name if first_release else axis_of(label)
     if scale is None or "not a netCDF variable" in _text(scale.attrs, "NAME") or scale.dtype.kind not in "fiu":
         found = [_numbers(data.attrs, key) or _numbers(data.file.attrs, key) for key in ("spacing", "origin")]
         step, first = (values[index % len(values)] if len(values) in (1, data.ndim) else None for values in found)
         usable = step is not None and 0 < step < math.inf and math.isfinite(first or 0)
         return Axis(name, step, first) if usable else Axis(name)
-    metres = METRES.get(unit_name(_text(scale.attrs, "units")) or "m")
+    metres = metres_in(unit_name(_text(scale.attrs, "units")), first_release)
     if metres is None or scale.shape != data.shape[index : index + 1] or not 1 < scale.size < 10**7:
         return Axis(name)
     coordinates = scale[...]
@@ -130,6 +132,7 @@ def _axis(data: h5py.Dataset, index: int) -> Axis:
     if step is None:
         raise InputError(f"{data.file.filename}: the coordinates of {label} are uneven; interpolate to a regular grid")
     heights = coordinates.max() <= 0 and label == "z"
-    if heights or label == "elevation" or _text(scale.attrs, "positive").lower() == "up":
+    positive = _text(scale.attrs, "positive").lower()
+    if heights or label == "elevation" or positive == "up" or (points_up(label) and not (positive or first_release)):
         metres = -metres
     return Axis(name, step * metres, float(coordinates[0]) * metres + 0.0, has_units="units" in scale.attrs)

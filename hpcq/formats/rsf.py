@@ -10,6 +10,7 @@ import numpy as np
 from hpcq.errors import InputError
 from hpcq.formats.binary import Block, need_bytes, swapped_sample
 from hpcq.formats.files import file_size, first_bytes
+from hpcq.formats.labels import axis_of, metres_in, points_up
 from hpcq.formats.stored import METRES, Axis, Stored, by, unit_name
 from hpcq.formats.text import encoding_of, is_binary
 from hpcq.formats.text_grid import open_number_stream
@@ -18,7 +19,6 @@ MAX_HEADER_BYTES = 2**20
 _END_OF_HEADER = b"\x0c\x0c\x04"
 _TYPES = {"float": "f4", "double": "f8", "int": "i4", "short": "i2", "uchar": "u1"}
 _FIRST_LABELS = {"x": "x", "distance": "x", "lateral": "x", "y": "y", "z": "z", "depth": "z"}
-_LABELS = _FIRST_LABELS | {"easting": "x", "northing": "y", "vertical": "z"}
 _ACROSS = "across"  # a horizontal axis, which may be x or y
 _HORIZONTAL = ("horizontal", "position", "offset", "midpoint", "cmp", "cdp", "inline", "crossline", "xline")
 
@@ -119,11 +119,12 @@ def _axis(header: dict[str, str], index: int, first_release: bool) -> Axis:
     name = _FIRST_LABELS.get(label)
     if not first_release:  # such as "Depth (km)", "X-axis" or "in-line"
         words = re.findall("[a-z]+", label.replace("-line", "line"))
-        named = [word for word in sorted(words, key=len) if word in _LABELS]  # "y distance" is y
-        name = _LABELS[named[0]] if named else _ACROSS if set(words) & set(_HORIZONTAL) else None
+        name = axis_of(label) or (_ACROSS if set(words) & set(_HORIZONTAL) else None)
         unit = unit or next((found for found in map(unit_name, words[1:]) if found in METRES), "")
-    metres = METRES.get(unit or "m")
+    metres = metres_in(unit, first_release)
     step, first = float(header.get(f"d{index}", 0)), float(header.get(f"o{index}", 0))
     if metres is None or not math.isfinite(step + first):  # seconds, which Madagascar writes by default
         return Axis(name)
+    if points_up(label) and not first_release:
+        step, first = -step, 0 - first
     return Axis(name, float(f"{step * metres:.12g}") or None, float(f"{first * metres:.14g}"), has_units=bool(unit))

@@ -1,5 +1,6 @@
 """Model fields as text: a row of values for each x, a list of values, or rows of coordinates and values."""
 
+import logging
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,12 +11,13 @@ import numpy as np
 from hpcq.errors import InputError
 from hpcq.formats.binary import Block
 from hpcq.formats.columns import MAX_TABLE_BYTES, Columns, read_columns
+from hpcq.formats.labels import axis_columns, axis_of, metres_in, points_up
 from hpcq.formats.spool import open_spooled
-from hpcq.formats.stored import METRES, Axis, Stored, by, even_step
+from hpcq.formats.stored import Axis, Stored, by, even_step
 from hpcq.formats.text import read_text
 
+log = logging.getLogger("hpcq")
 Shape = tuple[int, ...]
-_COORDINATES = {"x": "x easting distance", "y": "y northing", "z": "z depth elevation elev"}
 _COUNTERS = ("", "i", "j", "k", "ix", "iy", "iz", "id", "index")
 _SYNONYMS = {"vp": ("velocity", "vel", "v"), "rho": ("density", "dens"), "q": ("qp",)}
 
@@ -64,7 +66,10 @@ def _decode_table(path: Path, wanted: _Wanted, output: IO[bytes]) -> Stored:
         for *others, last in (columns, columns[1:] + columns[:1]):  # the values come last, or else first
             if found := _lattice(values[:, others], values[:, last]):
                 names = [table.names[column].replace("depth", "z") if table.names else None for column in others]
-                return replace(_written(path, found[0], output), axes=_labelled(found[1], table, others, names))
+                if table.names and not wanted.first_release:
+                    names = [axis_of(table.names[column]) for column in others]
+                axes = _labelled(found[1], table, others, names, wanted.first_release)
+                return replace(_written(path, found[0], output), axes=axes)
     # A row holds one value, or one run along the fastest axis; anything else would hide swapped axes.
     if shape and values.size == math.prod(shape) and (1 in values.shape or values.shape[1] == shape[-1]):
         values = values.reshape(shape)
@@ -75,10 +80,7 @@ def _decode_table(path: Path, wanted: _Wanted, output: IO[bytes]) -> Stored:
 
 def _coordinate_columns(table: Columns) -> dict[str, int]:
     """By axis, in the order of the file."""
-    found: dict[str, int] = {}
-    for column, name in enumerate(table.names):
-        for axis in (axis for axis, words in _COORDINATES.items() if name in words.split()):
-            found.setdefault(axis, column)
+    found = axis_columns(table.names)
     if len(found) == table.width == 3:  # a surface z(x, y), as mapping programs write it
         del found["z"]
     return found
@@ -95,11 +97,7 @@ def _decode_named(table: Columns, coordinates: dict[str, int], wanted: _Wanted, 
             "give every cell once, interpolating to a regular grid if need be"
         )
     names, columns = zip(*(list(coordinates.items())[place] for place in kept), strict=True)
-    axes = _labelled(found[1], table, list(columns), list(names))
-    axes = tuple(
-        replace(axis, step=-(axis.step or 0), first=0 - (axis.first or 0)) if "elev" in table.names[place] else axis
-        for axis, place in zip(axes, columns, strict=True)
-    )
+    axes = _labelled(found[1], table, list(columns), list(names), wanted.first_release)
     return replace(_written(table.path, found[0], output), axes=axes, units=table.units[column] or None)
 
 
@@ -129,11 +127,15 @@ def _lattice(points: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, tuple[
     return grid, tuple(Axis(None, step, float(along[0])) for step, along in zip(steps, coordinates, strict=True))
 
 
-def _labelled(axes: tuple[Axis, ...], table: Columns, columns: list[int], names: list[str | None]) -> tuple[Axis, ...]:
-    """With their names, and in metres."""
-    units = [table.units[column] if table.names else "" for column in columns]
-    return tuple(
-        Axis(name, (axis.step or 0) * metres, (axis.first or 0) * metres, has_units=bool(unit))
-        for axis, name, unit in zip(axes, names, units, strict=True)
-        for metres in [METRES.get(unit, 1.0)]
-    )
+def _labelled(
+    axes: tuple[Axis, ...], table: Columns, columns: list[int], names: list[str | None], first_release: bool
+) -> tuple[Axis, ...]:
+    """With their names, in metres, and with z down."""
+    labelled = []
+    for axis, name, column in zip(axes, names, columns, strict=True):
+        label, unit = (table.names[column], table.units[column]) if table.names else ("", "")
+        if (metres := metres_in(unit, first_release)) is None:
+            log.warning(f'{table.path}: {label} is in "{unit}", which is taken to mean metres; if not, use m, km or ft')
+        scale = (metres or 1.0) * (-1 if points_up(label) and not first_release else 1)
+        labelled.append(Axis(name, (axis.step or 0) * scale, (axis.first or 0) * scale + 0.0, has_units=bool(unit)))
+    return tuple(labelled)

@@ -9,8 +9,10 @@ import numpy as np
 from hpcq.errors import InputError
 from hpcq.formats.detect import file_format, open_stored
 from hpcq.formats.files import about
+from hpcq.formats.labels import quotient_unit
 from hpcq.formats.stored import METRES, Axis, InMemory, Stored, by
 from hpcq.inputs.fields import Grid, Oriented
+from hpcq.inputs.units import units_of
 from hpcq.job.model_table import FieldTable, ModelTable
 
 log = logging.getLogger("hpcq")
@@ -73,6 +75,8 @@ def _open(name: str, spec: FieldTable, form: str, shape: tuple[int, ...] | None,
         if stored.doubt and not spec.axes:
             log.warning(f"model.{name}: {stored.doubt}")
         stored = replace(stored, axes=tuple(_in_metres(axis, spec.header_units) for axis in stored.axes))
+        if stored.units and not (spec.units or first_release):
+            stored = replace(stored, units=_known_units(name, stored.units))
     else:
         values = np.asarray(spec.value)
         stored = Stored(values.shape, InMemory(values))
@@ -84,6 +88,16 @@ def _open(name: str, spec: FieldTable, form: str, shape: tuple[int, ...] | None,
     order = tuple(names.index(axis) for axis in axis_names(ndim))
     backwards = tuple(index for index, axis in enumerate(order) if stored.axes and (stored.axes[axis].step or 0) < 0)
     return Oriented(stored, order, backwards)
+
+
+def _known_units(name: str, units: str) -> str:
+    known, units = units_of(name), quotient_unit(units)
+    if known and units not in known:
+        log.warning(
+            f'model.{name}: its file gives units of "{units}", which hpcq does not know for {name}, so the values are '
+            f'taken as they are; add units = "{next(iter(known))}" to confirm that, or one of: {", ".join(known)}'
+        )
+    return units
 
 
 def _in_metres(axis: Axis, units: str | None) -> Axis:

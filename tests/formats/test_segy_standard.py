@@ -103,10 +103,22 @@ def test_every_sample_format_to_the_ends_of_its_range(tmp_path, code, order):
         assert traces.read(0, 2).tolist() == values.tolist()
 
 
-def test_fixed_point_with_gain_gives_its_headers_and_refuses_its_samples(tmp_path):
-    traces = open_traces(segy(tmp_path / "v.sgy", VALUES, binary={3225: ("H", 4)}, header=lambda n: {9: ("i", n)}))
-    assert traces.header("fldr").tolist() == list(range(7))
-    assert "obsolete fixed point with gain" in refusal(traces.read, 0, 1)
+def test_fixed_point_with_gain_is_read_with_a_warning(tmp_path, caplog):
+    head = segy(tmp_path / "a.sgy", [[0, 0, 0]], code=2, binary={3225: ("H", 4)}).read_bytes()[:-12]
+    (tmp_path / "a.sgy").write_bytes(head + bytes.fromhex("0000 05dc  0003 fffc  0010 4000"))
+    assert open_traces(tmp_path / "a.sgy").read(0, 1).tolist() == [[1500, -0.5, 0.25]]
+    assert "some programs multiply" in caplog.text
+    (tmp_path / "b.sgy").write_bytes(head + np.array([1, 2, 3], ">f4").tobytes())
+    assert "write the true format" in refusal(open_traces(tmp_path / "b.sgy").read, 0, 1)
+
+
+@pytest.mark.parametrize("rest", [bytes(200), b"\x1a"])
+def test_padding_at_the_end_is_not_a_trace_that_was_cut_off(tmp_path, rest):
+    whole = write_traces(tmp_path / "a.sgy", VALUES).read_bytes()
+    (tmp_path / "a.sgy").write_bytes(whole + rest)
+    assert np.array_equal(values_of(model_of(vp=tmp_path / "a.sgy")), VALUES)
+    (tmp_path / "a.sgy").write_bytes(whole + whole[3600 : 3600 + len(rest)])
+    assert "truncated" in refusal(open_traces, tmp_path / "a.sgy")
 
 
 @given(st.booleans(), st.integers(40, 127), st.integers(0, 2**24 - 1), st.sampled_from([0, 4, 12, 20]))

@@ -126,6 +126,8 @@ def _fitting(path: Path, file: IO[bytes], words: _Words, options: list[Layout], 
         if found := found or even or (None if stated.samples else other):
             return _noting_the_rest(path, found, end)
     stated = replace(options[0], samples=options[0].samples or _own_samples(file, options[0]))
+    if padded := _before_padding(file, stated, ends[0], count):
+        return padded
     if ends[0] <= stated.start:
         raise InputError(f"{path} holds no traces: it is truncated, or only has headers; copy it again")
     if not stated.samples:
@@ -136,6 +138,18 @@ def _fitting(path: Path, file: IO[bytes], words: _Words, options: list[Layout], 
         f"{path} is truncated, or its header is wrong: it holds {whole:,} whole traces of {stated.samples:,} samples, "
         f"and {'not ' * bool(count)}{fault}; copy it again"
     )
+
+
+def _before_padding(file: IO[bytes], layout: Layout, end: int, count: int) -> Layout | None:
+    """Whole traces followed by the zeros that fill a block of tape, or by the mark that ends a text file."""
+    spare = (end - layout.start) % layout.stride
+    if not (even := layout.evenly(end - spare, count)):
+        return None
+    file.seek(end - spare)
+    rest = file.read(spare)
+    # Fewer zeros than reach to the count of samples could be the start of a trace that was cut off.
+    padding = rest in (b"\x1a", b"\n", b"\r\n") or (spare >= 116 and not rest.strip(b"\0"))
+    return even if padding and even.confirmed(file) else None
 
 
 def _own_samples(file: IO[bytes], layout: Layout) -> int:

@@ -20,7 +20,17 @@ def decode(data: np.ndarray, code: int, order: str) -> np.ndarray:
         words[..., slice(0, 3) if order == ">" else slice(1, 4)] = data.reshape(*words.shape[:2], 3)
         return words.view(f"{order}{KINDS[code][0]}4")[..., 0] >> 8
     values = data.view(order + KINDS[code]).astype(KINDS[code], copy=False)
-    return _from_ibm(values) if code == IBM else values
+    return _from_ibm(values) if code == IBM else _without_gain(values) if code == WITH_GAIN else values
+
+
+def gains(data: np.ndarray, order: str) -> np.ndarray:
+    """Of samples in fixed point with gain. The standard allows none above 255."""
+    return data.view(order + "u4") >> 16
+
+
+def _without_gain(words: np.ndarray) -> np.ndarray:
+    """A zero byte, a byte of gain G, and a signed 2-byte integer, which is divided by 2^G."""
+    return np.ldexp(words.astype(np.uint16).view(np.int16).astype(float), -(words >> 16).astype(np.int32))
 
 
 def _from_ibm(words: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ def read_su_header(path: Path) -> FileHeader:
         if not fitting:
             raise InputError(
                 f"{path} is truncated or not SU: in neither byte order do its {size:,} bytes make whole traces of the "
-                "lengths that their headers give; copy it again"
+                'lengths that their headers give; copy it again, or for a model in raw binary, add format = "raw"'
             )
         layout = min(fitting, key=lambda layout: _absurdity(file, layout)) if len(fitting) > 1 else fitting[0]
         interval = int(layout.header_at(file, 0)["dt"][0])

@@ -14,7 +14,7 @@ from hpcq.errors import InputError
 from hpcq.formats.segy.file_header import read_file_header
 from hpcq.formats.segy.headers import Headers
 from hpcq.formats.segy.layout import Layout, exchange_pairs
-from hpcq.formats.segy.samples import IBM, WITH_GAIN, decode, ibm_as_first_released, sample_bytes
+from hpcq.formats.segy.samples import IBM, WITH_GAIN, decode, gains, ibm_as_first_released, sample_bytes
 from hpcq.formats.segy.su import read_su_header
 
 log = logging.getLogger("hpcq")
@@ -78,12 +78,16 @@ class TraceFile:
                 f"{self.path} has traces of different lengths: trace {numbers[odd][0]} has {lengths[odd][0]:,} "
                 f"samples, and most have {self.samples:,}; pad or cut them to one length"
             )
-        if layout.code == WITH_GAIN or (layout.paired and width == 3):
-            kind = "the obsolete fixed point with gain (format 4)" if width == 4 else "3 bytes, exchanged in pairs"
-            raise InputError(f"{self.path} stores its samples in {kind}; have them written again as IEEE floats")
+        if layout.paired and width == 3:
+            raise InputError(
+                f"{self.path} stores its samples in 3 bytes, exchanged in pairs; have them written again as IEEE floats"
+            )
         first, last = (part.start, part.stop) if part else (0, self.samples)
         data = self._gather(starts + first * width, (last - first) * width)
-        values = decode(exchange_pairs(data) if layout.paired and width > 1 else data, layout.code, layout.order)
+        data = exchange_pairs(data) if layout.paired and width > 1 else data
+        if layout.code == WITH_GAIN and (largest := gains(data, layout.order).max(initial=0)):
+            _doubt_gains(self.path, bool(largest > 255))
+        values = decode(data, layout.code, layout.order)
         if self.first_release and layout.code == IBM and data.size:
             right, values = values, ibm_as_first_released(data, layout.order)
             if not np.allclose(values, right, rtol=0, atol=1e-30):
@@ -133,6 +137,17 @@ def _read(descriptor: int, size: int, offset: int) -> bytes:
             raise OSError("it is now shorter")
         data += more
     return data
+
+
+@functools.cache
+def _doubt_gains(path: Path, impossible: bool) -> None:
+    kind = f"{path}: bytes 3225-3226 say that its samples are in the obsolete fixed point with gain (format 4)"
+    if impossible:
+        raise InputError(f"{kind}, but they do not start with a zero byte; write the true format to those bytes")
+    log.warning(
+        f"{kind}. Each is divided by 2 to the power of its gain, but some programs multiply instead; if the values "
+        "look wrong, have them written again as IEEE floats"
+    )
 
 
 @functools.cache
