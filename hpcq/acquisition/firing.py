@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcq.acquisition.per_position import numbers, vectors
+from hpcq.acquisition.per_position import numbers, vectors, warn_of_unused_columns
 from hpcq.acquisition.survey import Survey
 from hpcq.acquisition.waveforms import Wavelet
 from hpcq.acquisition.wavelet import Wavelets, load_wavelets
@@ -64,6 +64,7 @@ def load_sources(job: Job, survey: Survey) -> SourceSet:
     strengths = vectors(table, key, ndim, count) if key else np.ones((1, 1))
     if not isinstance(table.amplitude, float):
         strengths = strengths * numbers(table, "amplitude", count)[:, None]
+    warn_of_unused_columns(table)
     wavelets = load_wavelets(job, count)
     if (wavelets.shape_of < 0).any():
         strengths = strengths * (wavelets.shape_of >= 0)[:, None]

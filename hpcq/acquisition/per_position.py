@@ -1,5 +1,7 @@
 """Keys of `[source]` that hold one value for all positions or one for each, in the job or in a file."""
 
+import logging
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,11 +11,13 @@ from hpcq.errors import InputError
 from hpcq.formats.binary import open_npy
 from hpcq.formats.columns import read_columns
 from hpcq.formats.detect import file_format
-from hpcq.formats.files import about
+from hpcq.formats.files import about, first_bytes
 from hpcq.formats.geometry import MAX_POINTS
 from hpcq.formats.stored import by, whole
 from hpcq.job.source_table import SourceTable
+from hpcq.job.survey_tables import PositionFile
 
+log = logging.getLogger("hpcq")
 _ENTRIES = {
     ("direction", 2): ("fx", "fz"),
     ("direction", 3): ("fx", "fy", "fz"),
@@ -29,6 +33,7 @@ _UNITS = {
     "moment": {"nm": 1.0, "dyncm": 1e-7, "dynecm": 1e-7},
 }
 _SI = {"delay": "s", "sigma": "s", "frequency": "Hz", "direction": "N", "moment": "N m"}
+_KEYS = ("amplitude", *_SI)
 
 
 def numbers(table: SourceTable, key: str, count: int | None) -> np.ndarray:
@@ -48,15 +53,36 @@ def vectors(table: SourceTable, key: str, ndim: int, count: int) -> np.ndarray:
     for index, row in enumerate(value if each else [] if isinstance(value, Path) else [value]):
         if len(row) != len(names):
             which = f"source.{key}[{index}]" if each else f"source.{key}"
-            raise InputError(f"{which} has {len(row)} values, and a {ndim}D model needs {len(names)}")
+            raise InputError(
+                f"{which} has {len(row)} values, and a {ndim}D model needs {len(names)}: "
+                f"[{', '.join(name[1:] for name in names)}]. Give one such list, or a row like it for each position"
+            )
     return _rows(table, key, names, count)
+
+
+def warn_of_unused_columns(table: SourceTable) -> None:
+    """A table of positions may hold the sources' other values too, but only a key that names it reads them."""
+    if not isinstance(given := table.positions, PositionFile):
+        return
+    if (given.format or file_format(given.file)) not in ("csv", "text"):
+        return
+    head = first_bytes(given.file, 4096).replace(b"\0", b"").decode("latin-1").lower()
+    lines = (set(re.findall("[a-z]+", line)) for line in head.splitlines())
+    header = next((words for words in lines if words & {"x", "sx", "easting"}), set())
+    columns = {"amplitude": "amplitude", "amp": "amplitude", "delay": "delay", "mxx": "moment", "fx": "direction"}
+    if unused := sorted({key for name, key in columns.items() if name in header} - table.model_fields_set):
+        keys = " and ".join(f'{key} = "{given.file}"' for key in unused)
+        log.warning(
+            f"source.positions takes only the positions from {given.file.name}, and not its {' or '.join(unused)}; "
+            f"to use them, add {keys} under [source]"
+        )
 
 
 def check_count(key: str, found: int, count: int | None) -> None:
     if count is not None and found != count:
         raise InputError(
             f"source.{key} is given for {found:,} position(s), but source.positions has {count:,}; "
-            "give one for each position, or a single one for all"
+            "give one for each position, or a single one for all, not in a list"
         )
 
 
@@ -93,11 +119,13 @@ def _from_npy(path: Path, names: Sequence[str]) -> np.ndarray:
 
 def _from_text(path: Path, key: str, names: Sequence[str]) -> np.ndarray:
     table = read_columns(path, f"a table with the {key} of each position")
+    if len(names) == len(table.rows) == 1 and not table.names:  # all in one row
+        return table.numbers(range(table.width)).T
     # A tensor's entry may also be headed xz, zx or mzx.
-    spellings = [{n, n[1:], "m" + n[:0:-1], n[:0:-1]} if key == "moment" else {n} for n in names]
+    spellings = [{n, n[1:], "m" + n[:0:-1], n[:0:-1]} if key == "moment" else {n, f"{n}s", n[:3]} for n in names]
     matches = [[index for index, name in enumerate(table.names) if name in words] for words in spellings]
     columns = [found[0] for found in matches if len(found) == 1]
-    if table.width == len(names) and (not table.names or len(names) == 1):
+    if table.width == len(names) and (not table.names or (len(names) == 1 and table.names[0] not in _KEYS)):
         columns = list(range(len(names)))
     if len(columns) != len(names):
         found = f"the header {', '.join(table.names)}" if table.names else f"{table.width} column(s) and no header"
@@ -110,6 +138,8 @@ def _from_text(path: Path, key: str, names: Sequence[str]) -> np.ndarray:
 def _scale(path: Path, key: str, unit: str) -> float:
     """To SI, from the unit that a header gives. An amplitude has none of its own."""
     letters = "".join(filter(str.isalpha, unit))
+    if key == "amplitude" and (letters.startswith("db") or unit in ("%", "percent")):
+        raise InputError(f'{path}: the header gives amplitude in "{unit}"; convert it to a factor of the wavelet')
     if key == "amplitude" or not unit:
         return 1.0
     if letters not in _UNITS[key] or any(map(str.isdigit, unit)):

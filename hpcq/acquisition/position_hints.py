@@ -67,6 +67,9 @@ def likely_cause(model: Model, points: np.ndarray) -> str:
         'if the positions are kilometres, add units = "km"': fits(points * 1000),
         'if the positions are cell indices, add units = "cells"': _like_indices(model, points),
         "z is depth, positive downwards, so negate elevations": fits(np.c_[points[:, :-1], -points[:, -1]]),
+        f"the model starts at a depth of {low[-1]:g} m; move the points down, or correct z in model.origin": bool(
+            low[-1] > points[:, -1].min() >= 0 and fits(np.c_[points[:, :-1], np.maximum(points[:, -1], low[-1])])
+        ),
         'the axes may be swapped: points have x first, and a model stored depth first needs axes = "'
         + axis_names(len(low))[::-1]
         + '"': fits(points[:, ::-1]),
@@ -106,7 +109,7 @@ def depth_cure(job: Job, model: Model, outside: str) -> str | None:
             elevations |= bool(depths[None].min() < 0)
     if outside not in cures:
         return None
-    name = {role: given.file.name for role, given in _trace_files(job).items()}
+    name = {role: given.file for role, given in _trace_files(job).items()}
     keys = " and ".join(
         f'positions = {{ file = "{name[role]}", depth = {depth} }} under [{_TABLES[role]}]'
         for role, depth in cures.items()
@@ -124,7 +127,7 @@ def warn_of_missing_depths(job: Job, sources: np.ndarray, receivers: np.ndarray)
         if not (sources if role == "source" else receivers)[..., -1].any():
             log.warning(
                 f"{_TABLES[role]}.positions: the trace headers give no depths, so every {role} is at z = 0; to choose "
-                f'another depth or confirm this one, write positions = {{ file = "{given.file.name}", depth = METRES }}'
+                f'another depth or confirm this one, write positions = {{ file = "{given.file}", depth = METRES }}'
             )
 
 

@@ -2,19 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from hpcq.acquisition.sampled_waveform import Sampled
 from hpcq.acquisition.waveforms import Step
 from hpcq.errors import InputError
-from hpcq.formats.binary import open_npy
-from hpcq.formats.columns import read_columns
-from hpcq.formats.detect import file_format
-from hpcq.formats.segy import open_traces
-from hpcq.formats.series import Series, check_length, read_series
-from hpcq.formats.stored import whole
+from hpcq.formats.series import Series, check_length, read_series, read_several
 from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.job.source_table import WaveletTable
 
@@ -66,10 +60,15 @@ def read_wavelets(job: Job, table: WaveletTable, count: int | None, notes: Notes
     try:
         found = [read_series(table.file, table.trace, table.sample_interval, job.scheme == FIRST_SCHEME)]
     except InputError as error:
-        found = _several(table.file, table.sample_interval, count) if count != 1 and table.trace is None else []
+        found = read_several(table.file, table.sample_interval, count) if count != 1 and table.trace is None else []
         if len(found) < 2 or count not in (None, len(found)):
             hint = f". For a wavelet at each position it must hold {count:,}, not {len(found):,}" if found[1:] else ""
             raise InputError(f"{error}{hint}") from None
+    if len(columns := found[0].columns) == count != 1:
+        notes["columns"] = (
+            f"source.wavelet: {table.file.name} has a column for each position, but all fire the one headed "
+            f"{columns[0]}, since that name stands for the amplitude; to give each its own, head them w1, w2 and so on"
+        )
     if found[0].interval is None:
         notes["interval"] = (
             f"source.wavelet: {table.file.name} has no times, so its samples are taken as "
@@ -77,33 +76,6 @@ def read_wavelets(job: Job, table: WaveletTable, count: int | None, notes: Notes
             "{ file = ..., sample_interval = ... } to be sure"
         )
     return [_recording(job, series, notes) for series in found]
-
-
-def _several(path: Path, interval: float | None, count: int | None) -> list[Series]:
-    """The traces of SEG-Y or SU, the rows of an array, or the columns of a table; none if the file is no such thing."""
-    form = file_format(path)
-    if form in ("segy", "su"):
-        traces = open_traces(path, form == "su")
-        if count not in (None, traces.count):
-            return [Series(np.empty(0), None)] * traces.count
-        rows, starts = traces.read(0, traces.count).astype(float), traces.delays(slice(0, traces.count))
-        return [Series(row, interval or traces.interval, float(t)) for row, t in zip(rows, starts, strict=True)]
-    if form == "npy":
-        stored = open_npy(path)
-        rows = stored.read(whole(stored.shape)).astype(float) if len(stored.shape) == 2 else np.empty((0, 0))
-        rows = rows.T if rows.shape[1] == count != len(rows) else rows
-        # Two rows may be times with a gap in them, and amplitudes.
-        timed = len(rows) == 2 and (np.diff(rows[0]) > 0).all()
-        return [] if timed else [Series(row, interval) for row in rows]
-    table = read_columns(path, "a wavelet")
-    if table.names[:1] not in (("t",), ("time",)) or table.width < 3:
-        return []
-    times, *columns = table.numbers(range(table.width)).T
-    scale = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6}.get(table.units[0])
-    step = (times[-1] - times[0]) / max(1, len(times) - 1)
-    if not scale or not np.abs(times - times[0] - step * np.arange(len(times))).max() < 0.2 * step:
-        raise InputError(f"{path}: the times must rise evenly, in s, ms or us")
-    return [Series(column, float(f"{step * scale:.12g}"), float(times[0] * scale)) for column in columns]
 
 
 def _recording(job: Job, series: Series, notes: Notes) -> Recording | None:

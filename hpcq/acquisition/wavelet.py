@@ -146,6 +146,7 @@ def _shapes(job: Job, count: int | None, notes: Notes) -> list[Shape | None]:
     """One for all positions, or one for each."""
     source, listed = job.source, isinstance(job.source.wavelet, tuple)
     if listed:
+        _check_rows(source.wavelets, count)
         check_count("wavelet", len(source.wavelets), count)
         count = len(source.wavelets)
     keys = {WIDTH_KEYS[name] for name in source.wavelets if isinstance(name, str)}
@@ -162,6 +163,17 @@ def _shapes(job: Job, count: int | None, notes: Notes) -> list[Shape | None]:
                 read[wavelet] = read_wavelets(job, wavelet, 1 if listed else count, notes)
         shapes += read[wavelet]
     return shapes
+
+
+def _check_rows(wavelets: Sequence[str | WaveletTable], count: int | None) -> None:
+    """An array with time down its columns looks like many very short wavelets."""
+    lengths = {len(wavelet.samples or ()) if isinstance(wavelet, WaveletTable) else 0 for wavelet in wavelets}
+    if count not in (None, len(wavelets)) and lengths in ({count}, {2}):
+        raise InputError(
+            f"source.wavelet has {len(wavelets):,} rows of {min(lengths)} samples, but each row is the wavelet of one "
+            f"position, and there are {count:,}; transpose the array. If one column holds times, leave it out and "
+            "write wavelet = { samples = ..., sample_interval = ... }"
+        )
 
 
 def _check_starts(shapes: Sequence[Shape], shape_of: np.ndarray, delays: np.ndarray, notes: Notes) -> None:

@@ -67,7 +67,7 @@ def _table_geometry(table: Columns, role: str, reading: Reading) -> Geometry:
         raise InputError(
             f"{table.path} has no column {' or '.join(missing)} for the {role}s: its header is "
             f"{', '.join(table.names)}; name the columns {wanted} (z is depth)"
-            + f', or give one depth for all: positions = {{ file = "{table.path.name}", depth = METRES }}'
+            + f', or give one depth for all: positions = {{ file = "{table.path}", depth = METRES }}'
             * (missing == ["z"])
         )
     parts = {}

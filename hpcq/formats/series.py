@@ -1,4 +1,4 @@
-"""One evenly sampled signal from CSV, .npy, SEG-Y or SU."""
+"""Evenly sampled signals from CSV, .npy, SEG-Y or SU."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,11 +7,11 @@ import numpy as np
 
 from hpcq.errors import InputError
 from hpcq.formats.binary import open_npy
-from hpcq.formats.columns import read_columns
+from hpcq.formats.columns import Columns, read_columns
 from hpcq.formats.detect import file_format
 from hpcq.formats.numerals import is_number
 from hpcq.formats.segy import TraceFile, open_traces
-from hpcq.formats.stored import by, whole
+from hpcq.formats.stored import by, even_step, whole
 
 MAX_SAMPLES = 200_000
 _SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6}
@@ -25,6 +25,7 @@ class Series:
     values: np.ndarray
     interval: float | None  # seconds; None if the file does not say
     start: float = 0.0
+    columns: tuple[str, ...] = ()  # if it was chosen by name among several: its name, and then the others'
 
 
 def read_series(path: Path, trace: int | None, interval: float | None, first_release: bool = False) -> Series:
@@ -40,7 +41,36 @@ def read_series(path: Path, trace: int | None, interval: float | None, first_rel
             f"the times in {path} are {series.interval:g} s apart, but sample_interval is {interval:g}; remove it, "
             'and if the times are milliseconds, head their column "time (ms)"'
         )
-    return Series(series.values, series.interval or interval, series.start)
+    return replace(series, interval=series.interval or interval)
+
+
+def read_several(path: Path, interval: float | None, count: int | None) -> list[Series]:
+    """The traces of SEG-Y or SU, or the rows or columns of an array or a table; none if the file is no such thing.
+
+    `count` is how many are wanted, which tells rows from columns.
+    """
+    form = file_format(path)
+    if form in ("segy", "su"):
+        traces = open_traces(path, form == "su")
+        if count not in (None, traces.count):
+            return [Series(np.empty(0), None)] * traces.count
+        rows, starts = traces.read(0, traces.count).astype(float), traces.delays(slice(0, traces.count))
+        return [Series(row, interval or traces.interval, float(t)) for row, t in zip(rows, starts, strict=True)]
+    if form == "npy":
+        stored = open_npy(path)
+        rows = stored.read(whole(stored.shape)).astype(float) if len(stored.shape) == 2 else np.empty((0, 0))
+    else:
+        table = read_columns(path, "a wavelet")
+        time, others = _time_and_others(table)
+        if time is not None:
+            times, *columns = table.numbers([time, *others]).T
+            return [_timed(path, times * _seconds(table, time), column, table.line_numbers) for column in columns]
+        rows = table.numbers(others)
+    rows = rows if len(rows) == count or len(rows) <= rows.shape[1] else rows.T
+    if len(rows) > 2 and even_step(rows[0]):
+        return [_timed(path, rows[0], row) for row in rows[1:]]
+    # Two rows may be times with a fault in them, and amplitudes.
+    return [] if len(rows) == 2 and np.mean(np.diff(rows[0]) > 0) > 0.9 else [Series(row, interval) for row in rows]
 
 
 def check_length(count: int) -> None:
@@ -53,13 +83,13 @@ def _from_traces(traces: TraceFile, trace: int | None, interval: float | None) -
     if (trace is None and traces.count > 1) or (trace or 0) >= traces.count:
         raise InputError(
             f"{path} has {traces.count:,} traces; choose one from 0 to {traces.count - 1}, as in "
-            f'wavelet = {{ file = "{path.name}", trace = 0 }}'
+            f'wavelet = {{ file = "{path}", trace = 0 }}'
         )
     check_length(length := int(traces.lengths(rows)[0]))
     try:
         interval = interval or traces.interval
     except InputError as error:
-        raise InputError(f'{error}, or write wavelet = {{ file = "{path.name}", sample_interval = SECONDS }}') from None
+        raise InputError(f'{error}, or write wavelet = {{ file = "{path}", sample_interval = SECONDS }}') from None
     return Series(traces.take(rows, slice(0, length))[0].astype(float), interval, float(traces.delays(rows)[0]))
 
 
@@ -76,16 +106,31 @@ def _from_npy(path: Path) -> Series:
     return _timed(path, times, values)
 
 
-def _from_table(path: Path) -> Series:
-    table = read_columns(path, "a wavelet", MAX_SAMPLES)
+def _time_and_others(table: Columns) -> tuple[int | None, list[int]]:
+    """The column that is headed as time, and those that may hold amplitudes."""
     names = table.names or ("?",) * table.width
     time = next((index for index, name in enumerate(names) if name in _TIMES), None)
     others = [index for index, name in enumerate(names) if index != time and name not in _COUNTERS]
     if len(others) > 1 and table.names:  # not a column of remarks
         last = next(replace(table, rows=table.rows[-1:]).cells(range(table.width)))
         others = [index for index in others if is_number(last[index]) or names[index] in _VALUES]
+    return time, others
+
+
+def _seconds(table: Columns, time: int) -> float:
+    """In the unit of this column."""
+    unit = "" if not table.names else "ms" if table.names[time] in ("ms", "timems", "tms") else table.units[time]
+    if unit not in _SECONDS:
+        raise InputError(f'{table.path}: the header gives time in "{unit}"; use s, ms or us')
+    return _SECONDS[unit]
+
+
+def _from_table(path: Path) -> Series:
+    table = read_columns(path, "a wavelet", MAX_SAMPLES)
+    names, (time, others) = table.names or ("?",) * table.width, _time_and_others(table)
     if time is None and len(others) == 2:
         time = others.pop(names[others[0]] in _VALUES)
+    columns = tuple(sorted((names[index] for index in others), key=lambda name: name not in _VALUES))
     if len(others) > 1:
         others = [index for index in others if names[index] in _VALUES]
     if len(others) != 1:
@@ -94,12 +139,9 @@ def _from_table(path: Path) -> Series:
             "alone, or a header with time and amplitude. Decimal commas need semicolons between columns"
         )
     if time is None:
-        return Series(table.numbers(others)[:, 0], None)
-    unit = "ms" if names[time] in ("ms", "timems", "tms") else table.units[time] if table.names else ""
-    if unit not in _SECONDS:
-        raise InputError(f'{path}: the header gives time in "{unit}"; use s, ms or us')
+        return Series(table.numbers(others)[:, 0], None, columns=columns)
     times, values = table.numbers([time, *others]).T
-    return _timed(path, times * _SECONDS[unit], values, table.line_numbers)
+    return replace(_timed(path, times * _seconds(table, time), values, table.line_numbers), columns=columns)
 
 
 def _timed(path: Path, times: np.ndarray, values: np.ndarray, lines: list[int] | None = None) -> Series:

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from hpcq.errors import InputError
 from hpcq.formats.text import read_text
+from hpcq.job.labelled import warn_of_order
 from hpcq.job.messages import explain, explain_toml
 from hpcq.job.model_table import GRID_KEYS, ModelTable
 from hpcq.job.schema import FORMAT_VERSION, Job
@@ -67,6 +68,7 @@ def _copy(value: Any, keys: tuple[str, ...] = ()) -> Any:
     if isinstance(value, list | tuple | range):
         return [_copy(item, keys) for item in value]
     if hasattr(value, "__array__"):
+        warn_of_order(value, keys)
         array = np.asanyarray(value)
         is_field = len(keys) > 1 and keys[0] == "model" and keys[1] in _MODEL_FIELDS and keys[2:] in ((), ("value",))
         is_field |= keys[:2] == ("inversion", "mask") and keys[2:] in ((), ("value",))

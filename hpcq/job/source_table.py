@@ -65,10 +65,21 @@ def _one_wavelet(value: Any, info: ValidationInfo) -> Any:
 
 def _wavelets(value: Any, info: ValidationInfo) -> Any:
     if isinstance(value, Mapping) and _is_list_of(value.get("samples"), list | tuple):
-        value = [{**value, "samples": samples} for samples in value["samples"]]
+        rows = _flat(value["samples"])
+        value = [{**value, "samples": row} for row in rows] if rows is value["samples"] else {**value, "samples": rows}
+    value = _flat(value)
     if _is_list_of(value, list | tuple | str | os.PathLike | Mapping | WaveletTable):
         return tuple(_one_wavelet(item, info) for item in value)
     return _one_wavelet(value, info)
+
+
+def _flat(value: Any) -> Any:
+    """An array of one row or one column as a plain list."""
+    if not _is_list_of(value, list | tuple):
+        return value
+    if all(isinstance(row, list | tuple) and len(row) == 1 for row in value):
+        return [row[0] for row in value]
+    return value[0] if len(value) == 1 else value
 
 
 def _is_list_of(value: Any, kind: Any) -> bool:
@@ -82,12 +93,25 @@ def _one_or_each(kind: Any, *, vector: bool = False) -> PlainValidator:
     def validate(value: Any, info: ValidationInfo) -> Any:
         if value is None:
             return None
+        if isinstance(value, Mapping) and value.keys() == {"file"}:
+            return absolute_path(value["file"], info)
+        value = value if vector else _flat(value)
+        if kind is NonNegative and _is_list_of(value, int | float):
+            _check_not_early(value)
         # A number in quotes, or with its unit, is better reported as that than as a missing file.
         if isinstance(value, os.PathLike) or (isinstance(value, str) and Path(value).suffix[1:2].isalpha()):
             return absolute_path(value, info)
         return adapter(_is_list_of(value, list | tuple if vector else object)).validate_python(value)
 
     return PlainValidator(validate)
+
+
+def _check_not_early(delays: Any) -> None:
+    if (least := min(delay for delay in delays if isinstance(delay, int | float))) < 0:
+        raise ValueError(
+            f"position {delays.index(least)} has {least:g} s, but nothing is sent before time 0; add {-least:g} s to "
+            "every delay, and for a named wavelet also its default delay, 1.5 / frequency or 6 sigma"
+        )
 
 
 Numbers = float | tuple[float, ...] | Path

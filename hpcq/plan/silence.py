@@ -18,7 +18,7 @@ from hpcq.errors import InputError
 from hpcq.inputs.model import Model
 from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.job.survey_tables import PositionFile
-from hpcq.plan.fluids import Fluids
+from hpcq.plan.fluids import ON_SURFACE, Fluids
 
 log = logging.getLogger("hpcq")
 MOST_SHOTS = 200
@@ -120,7 +120,7 @@ class _Look:
         if isinstance(positions, PositionFile):
             cure = (
                 f"if {positions.file.name} lacks the depths, give the true one, as in "
-                f'positions = {{ file = "{positions.file.name}", depth = {float(top + cell)} }}'
+                f'positions = {{ file = "{positions.file}", depth = {float(top + cell)} }}'
             )
         return f'{cure}, or set boundary.top = "absorbing"'
 
@@ -167,6 +167,7 @@ class _Look:
                     "shear strength, so no S waves leave and the fluid is only stirred; move the source into the "
                     "solid, or use an explosion, with equal xx and zz (and yy) and nothing else"
                 )
+            found += self._without_traction()
         if kind == "pressure" and self.fluids.record_motion and self.sources.wavelets.any_step:
             found.append(
                 "source.wavelet: a pressure source's wavelet is the second derivative of its moment, so a step makes "
@@ -174,3 +175,19 @@ class _Look:
                 f"moment = {[1.0] * ndim + [0.0] * (2 * ndim - 3)}"
             )
         return found
+
+    def _without_traction(self) -> list[str]:
+        """The strains xz and yz vanish on the free surface of a solid, so by reciprocity those moments send nothing."""
+        (count, ndim), points = self.survey.points.shape, self.survey.points
+        dipping = _ACT_ON_SURFACE["moment", ndim]
+        alone = self.strong & ~np.delete(self.strengths, dipping, axis=1).any(axis=1)
+        on_top = points[:, -1] - self.model.origin[-1] < ON_SURFACE * self.model.spacing[-1]
+        mute = alone & on_top & (self.job.boundary.top == "free") & ~self.fluids.on_free_surface(points)
+        # The top row of a fault that breaks the surface is ordinary.
+        if not mute.any() or (self.survey.simultaneous and (self.strong & ~mute).any()):
+            return []
+        return [
+            f"source.moment: nothing is sent by {some(np.flatnonzero(mute), count, 'source')}, since a moment of "
+            f"only {'xz' if ndim == 2 else 'xz and yz'} does no work on the free surface of a solid, and the traces "
+            f"hold only the grid's error; {self._bury(self.job.source.positions)}"
+        ]

@@ -179,7 +179,7 @@ def test_delays_that_count_from_zero_get_one_warning_whose_cure_works(caplog):
         ({"amplitude": [1, 2]}, "source.amplitude is given for 2 position(s), but source.positions has 3"),
         ({"delay": [0.1]}, "source.delay is given for 1 position(s)"),
         ({"wavelet": ["ricker"] * 4}, "source.wavelet is given for 4"),
-        ({"delay": [0.1, -0.1, 0.1]}, "source.delay[1]: found -0.1"),
+        ({"delay": [0.1, -0.1, 0.1]}, "source.delay: position 1 has -0.1"),
         ({"amplitude": []}, "source.amplitude: found [], expected a number"),
         ({"amplitude": [1, float("nan"), 1]}, "source.amplitude[1]"),
         ({"delay": "0.1 s"}, "without quotes or units"),

@@ -59,7 +59,7 @@ def test_headers_without_depths_are_a_warning_that_a_depth_ends(tmp_path, caplog
     assert survey_of(receivers={"positions": {"file": path, "depth": 0}}).receivers(0)[:, 1].tolist() == [0, 0]
     assert not caplog.text
     survey_of(receivers={"positions": path})
-    assert "every receiver is at z = 0" in caplog.text and '{ file = "g.sgy", depth = METRES }' in caplog.text
+    assert "every receiver is at z = 0" in caplog.text and '/g.sgy", depth = METRES }' in caplog.text
 
 
 def test_a_given_depth_is_metres_for_any_file_and_units(tmp_path):
@@ -200,3 +200,7 @@ def test_tables_and_dropped_receivers_are_indexed_too(tmp_path, indexed, monkeyp
         survey = survey_of(model={"shape": shape}, source=table, receivers=table | {"outside": "drop"})
         assert np.diff(survey.trace_offsets).tolist() == counts
     assert not sizes
+
+
+def test_a_point_above_a_model_that_starts_deep_is_told_so():
+    assert "starts at a depth of 350 m" in refusal(survey_of, model={"origin": [0.0, 350.0]})

@@ -91,7 +91,7 @@ def test_empty_depth_words_are_named_and_the_cure_works(tmp_path):
     path = write_traces(tmp_path / "line.sgy", np.zeros((2, 5)), sx=200, gx=[120, 260], fldr=1)
     tables = {"model": {"origin": [0.0, 0.0]}, "source": {"positions": path}, "receivers": {"positions": path}}
     message = refusal(plan_of, JOB, **tables)
-    assert message.count('line.sgy lacks the depths, give the true one, as in positions = { file = "line.sgy"') == 2
+    assert message.count(f'give the true one, as in positions = {{ file = "{tmp_path / "line.sgy"}"') == 2
     cured = {"positions": {"file": path, "depth": float(re.search(r"depth = ([\d.]+)", message)[1])}}
     assert record(plan_of(JOB, **tables | {"source": cured, "receivers": cured}))["pressure"].any(axis=1).all()
 
@@ -162,3 +162,12 @@ def test_sources_that_are_hardly_meant(caplog):
 def test_a_record_that_underflows_is_noticed_afterwards(amplitude, words, caplog):
     hpcq.run(JOB | {"source": JOB["source"] | {"amplitude": amplitude}}, threads=1)
     assert words in caplog.text if words else "shot 0 recorded" not in caplog.text
+
+
+def test_a_dip_slip_moment_on_the_surface_of_a_solid_is_a_warning(caplog):
+    source = {"type": "moment", "moment": [0.0, 0.0, 1.0]}
+    buried = record(plan_of(JOB, model=ROCK, source=source | {"positions": [BURIED]}))["velocity_z"]
+    plan_of(JOB, model=ROCK, source=source | {"positions": [ON_TOP, BURIED], "simultaneous": True})
+    assert "does no work" not in caplog.text
+    on_top = record(plan_of(JOB, model=ROCK, source=source | {"positions": [ON_TOP]}))["velocity_z"]
+    assert "does no work" in caplog.text and np.abs(on_top).max() < 0.1 * np.abs(buried).max()
