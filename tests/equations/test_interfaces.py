@@ -11,6 +11,7 @@ from interfaces import (
     SOFT,
     Reflector,
     as_arrays,
+    box_job,
     flat_job,
     fractions,
     relative,
@@ -94,6 +95,48 @@ def test_sources_on_and_beside_an_interface_of_lossy_solids(kind):
     media = [SOFT | {"q": 40.0, "qs": 25.0}, HARD | {"q": 100.0, "qs": 70.0}]
     for depth in 99.0, 101.7:
         assert worst(flat_job(media, [101.7], depth, [30.0, 101.7, 180.0], kind=kind)) < 0.02
+
+
+@slow
+@pytest.mark.parametrize(
+    "media",
+    [
+        [SOFT | {"epsilon": 0.2, "delta": 0.1}, HARD | {"epsilon": 0.1, "delta": -0.05}],
+        [SOFT | {"epsilon": 0.2, "delta": 0.0}, SOFT | {"epsilon": 0.2, "delta": 0.2}],
+        [SLOW | {"epsilon": 0.1, "delta": 0.1}, FAST | {"epsilon": 0.2, "delta": 0.2}],
+    ],
+    ids=["elastic", "delta alone", "acoustic"],
+)
+def test_anisotropic_layers(media):
+    assert worst(flat_job(media, [101.7], 20.0, WELL)) < 0.01
+
+
+@slow
+@pytest.mark.parametrize("anisotropy", [{}, {"epsilon": 0.2, "delta": 0.1, "gamma": 0.2}])
+def test_two_solids_in_three_dimensions(anisotropy):
+    """These moments send out SH waves, which have an interface condition of their own."""
+    media = [SOFT | anisotropy, HARD | dict.fromkeys(anisotropy, 0.05)]
+    assert worst(box_job(media, 61.7, type="moment", moment=[0, 0, 0, 0.3, 0.4, 1.0])) < 0.02
+
+
+@pytest.mark.parametrize("media", [[SEA, SEDIMENT], pytest.param([SOFT, HARD], marks=slow)])
+def test_gradients_within_layers_against_many_steps(media):
+    smooth, stepped = (flat_job(media, [101.7], 20.0, WELL[1:4]) for _ in range(2))
+    upper, lower = smooth["model"]["vp"]["layers"]
+    upper["gradient"] = 2.0
+    tops = np.linspace(0, 101.7, 20, endpoint=False)
+    steps = [{"top": top, "value": upper["value"] + 2.0 * (top + tops[1] / 2)} for top in tops.tolist()]
+    stepped["model"]["vp"]["layers"] = [*steps, lower]
+    assert worst(smooth, stepped) < 0.02
+
+
+@pytest.mark.parametrize("media", [[SEA, SEDIMENT], pytest.param([SOFT, HARD], marks=slow)])
+def test_a_layer_that_pinches_out_against_a_finer_grid(media):
+    job = flat_job([*media, media[0]], [80.0, 160.0], 20.0, [10.0, 40.0, 190.0])
+    for name in media[0]:
+        job["model"][name]["layers"][2]["dip"] = -20.0
+    finer = job | {"model": job["model"] | {"resample": job["model"]["spacing"] / 2}}
+    assert relative(run(job).pressure, run(finer).pressure).max() < 0.02
 
 
 @slow

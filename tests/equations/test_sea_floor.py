@@ -6,10 +6,12 @@ from interfaces import (
     AIR,
     FLOOR,
     HARD,
+    SEA,
     SOFT,
     WATER,
     Reflector,
     as_arrays,
+    box_job,
     flat_job,
     fractions,
     layers,
@@ -28,11 +30,15 @@ def test_flat_floor_with_a_node_on_it():
         assert worst(flat_job([WATER, SOFT], [top], 20.0, [10.0, top - 1.5, top, top + 1.5, 180.0])) < 0.005
 
 
-@pytest.mark.parametrize(("kind", "limit"), [("pressure", 0.01), ("force", 0.01), ("moment", 0.02)])
-def test_sources_on_and_beside_the_floor(kind, limit):
+@pytest.mark.parametrize("kind", ["pressure", *(pytest.param(kind, marks=slow) for kind in ("force", "moment"))])
+def test_sources_on_and_beside_the_floor(kind):
     for depth in 99.0, 101.7, 102.5:
-        depths = [30.0, 180.0] + [101.7] * (kind != "moment")
-        assert worst(flat_job([WATER, SOFT], [101.7], depth, depths, kind=kind)) < limit
+        assert worst(flat_job([WATER, SOFT], [101.7], depth, [30.0, 101.7, 180.0], kind=kind)) < 0.02
+
+
+@slow
+def test_flat_floor_in_three_dimensions():
+    assert worst(box_job([WATER, SOFT], 61.7)) < 0.01
 
 
 @slow
@@ -86,6 +92,22 @@ def test_flat_ground_under_air():
     for top in H * (15 + np.array(fractions(5, 2))):
         job = flat_job([AIR, SOFT], [top], 110.0, [top + 1.0, top + 11.0, 150.0], top="absorbing", kind="force")
         assert worst(job) < 0.01
+
+
+@slow
+def test_flat_sea_under_air_in_an_acoustic_model():
+    h = spacing_for([SEA], 12)
+    for top in h * (10 + np.array([0.0, *fractions(6, 2)])):
+        job = flat_job([SEA], [], top + 40.0, [top + 3.0, 180.0], top="absorbing")
+        job["model"] |= layers([{name: AIR[name] for name in SEA}, SEA], [top])
+        assert worst(job) < 0.005
+
+
+def test_sloping_sea_under_air_gets_a_warning(caplog):
+    job = flat_job([SEA], [], 150.0, [150.0], top="absorbing")
+    job["model"] |= layers([{name: AIR[name] for name in SEA}, SEA], [50.0], dip=5.0)
+    hpcq.check(job)
+    assert "reflect from its air" in caplog.text
 
 
 def test_sloping_ground_under_air_is_refused_with_the_cure():

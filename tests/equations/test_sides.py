@@ -1,9 +1,7 @@
 """Each side's absorbing layer is judged alone, so a uniform side of a layered model is as quiet as any."""
 
 import pytest
-from interfaces import FLOOR, HARD, SEA, SEDIMENT, WATER, grazing_error
-
-ROCK = {"vp": 2600.0, "vs": 1500.0, "rho": 2000.0}
+from interfaces import FLOOR, HARD, ROCK, SEA, SEDIMENT, WATER, grazing_error
 
 
 @pytest.mark.parametrize(

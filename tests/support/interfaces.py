@@ -14,6 +14,7 @@ SLOW, FAST = {"vp": 2000.0}, {"vp": 3000.0}
 SEA, SEDIMENT = {"vp": 1500.0, "rho": 1000.0}, {"vp": 2500.0, "rho": 2100.0}
 WATER, FLOOR = SEA | {"vs": 0.0}, SEDIMENT | {"vs": 1300.0}
 SOFT, HARD = {"vp": 2000.0, "vs": 1000.0, "rho": 2000.0}, {"vp": 3500.0, "vs": 2000.0, "rho": 2400.0}
+ROCK = {"vp": 2600.0, "vs": 1500.0, "rho": 2000.0}
 AIR = {"vp": 340.0, "vs": 0.0, "rho": 1.25}
 
 
@@ -149,6 +150,15 @@ class Reflector:
 
     def error(self):
         return float(self.errors().max())
+
+
+def box_job(media, top, points=8, **source_keys):
+    """In 3D, with three unlike spacings, and a well of receivers off both axes."""
+    h = spacing_for(media, points)
+    model = {"spacing": [h, 0.9 * h, 1.1 * h], "shape": [round(size / h) for size in (170, 130, 130)]}
+    model |= {"origin": [-25.0, -30.0, 0.0]} | layers(media, [top])
+    job = job_of(model, [0, 0, 25], [[120, 70, z] for z in (0, 30, top, 100)], 0.42, **source_keys)
+    return job | {"boundary": {"top": "free", "width": 12}}
 
 
 def grazing_error(media, side="top"):
