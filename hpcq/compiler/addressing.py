@@ -1,6 +1,7 @@
 """Where an emitted kernel finds its cells, going by the table of `hpcq.compiler.storage`."""
 
 from collections.abc import Iterable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,19 @@ class Table:
 
     def has_surface(self) -> Any:
         return self.builder.icmp_signed("!=", self._entry(storage.SURFACE, 0), INDEX(0))
+
+    def active_span(self, row: list[Any]) -> tuple[Any, Any]:
+        """Where the cells that this step updates start and stop, in a row along z."""
+        b = self.builder
+
+        def read(table_row: int, offset: Any) -> Any:
+            start = b.inttoptr(self._entry(table_row, 0), ir.IntType(32).as_pointer())
+            return b.sext(b.load(b.gep(start, [offset])), INDEX)
+
+        offset = reduce(b.add, (b.mul(index, self._entry(storage.CLASSES, 1 + axis)) for axis, index in enumerate(row)))
+        epoch = b.mul(b.lshr(self.step, self._entry(storage.SPANS, 2)), self._entry(storage.SPANS, 1))
+        span = b.add(epoch, b.shl(read(storage.CLASSES, offset), INDEX(1)))
+        return read(storage.SPANS, span), read(storage.SPANS, b.add(span, INDEX(1)))
 
     def is_uniform(self, array: Array) -> bool:
         """Along a row."""

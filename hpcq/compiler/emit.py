@@ -64,16 +64,19 @@ class _StageEmitter:
     def emit(self) -> None:
         with ExitStack() as loops:
             row = [loops.enter_context(self._loop(*span)) for span in self.box[:-1]]
-            for mirror in self.stage.mirrors:
-                self._mirror(mirror, row)
-            self._row(row)
+            first, last = self.table.active_span(row)
+            z0, z1 = self._limit(">", self.box[-1][0], first), self._limit("<", self.box[-1][1], last)
+            with self.builder.if_then(self.builder.icmp_signed("<", z0, z1)):
+                for mirror in self.stage.mirrors:
+                    self._mirror(mirror, row)
+                self._row(row, z0, z1)
 
     @contextmanager
     def _loop(self, start: Any, stop: Any, stride: int = 1) -> Iterator[Any]:
         with cgutils.for_range_slice(self.builder, start, stop, INDEX(stride)) as (index, _):
             yield index
 
-    def _row(self, row: list[Any]) -> None:
+    def _row(self, row: list[Any], z0: Any, z1: Any) -> None:
         """Pick the row's version of the arithmetic, and run along z through layer, interior and layer."""
         b, z_axis = self.builder, len(row)
         code = INDEX(0)
@@ -81,7 +84,7 @@ class _StageEmitter:
             start, stop = self.table.interior(axis)
             outside = b.or_(b.icmp_signed("<", index, start), b.icmp_signed(">=", index, stop))
             code = b.add(b.shl(code, INDEX(1)), b.zext(outside, INDEX))
-        (z0, z1), (top, bottom) = self.box[-1], self.table.interior(z_axis)
+        top, bottom = self.table.interior(z_axis)
         for number, flags in enumerate(product((False, True), repeat=len(row))):
             layers = tuple(axis for axis, flag in enumerate(flags) if flag)
             # Both layers go through one copy of the code; hiding the count keeps LLVM from making two.

@@ -21,8 +21,9 @@ GROUPS: list[Group] = [
 # The table has a row for each group: the address of its first cell, then strides in cells.
 ADDRESS, MEMBER_STRIDE, STEP_STRIDE, AXIS_STRIDE = 0, 1, 2, 3
 # Further rows hold, by axis, where the interior starts and stops, and whether the block has the free surface.
-INTERIOR_START, INTERIOR_STOP, SURFACE = range(len(GROUPS), len(GROUPS) + 3)
-TABLE_SHAPE = (SURFACE + 1, AXIS_STRIDE + 2)
+# The last two give an `Activity`: its classes' address and strides, and its spans' address, stride and shift.
+INTERIOR_START, INTERIOR_STOP, SURFACE, CLASSES, SPANS = range(len(GROUPS), len(GROUPS) + 5)
+TABLE_SHAPE = (SPANS + 1, AXIS_STRIDE + 2)
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,15 @@ class Block:
     def layer_shape(self, axis: int) -> tuple[int, ...]:
         start, stop = self.interior[axis]
         return tuple(n - (stop - start) * (a == axis) for a, n in enumerate(self.shape))
+
+
+@dataclass(frozen=True)
+class Activity:
+    """Which cells are updated: at step n, those of a row along z that lie within `spans[n >> shift, classes[row]]`."""
+
+    classes: NDArray[np.int32]
+    spans: NDArray[np.int32]  # in whole runs
+    shift: int
 
 
 def storage_bytes(program: Program, block: Block, itemsize: int) -> int:
@@ -80,6 +90,20 @@ class Storage:
         for axis, cells in enumerate(block.shape):
             self._register(("profile", axis), np.zeros((len(program.members("profile", axis)), cells), dtype))
         self._register(("constant", -1), np.zeros((len(program.members("constant")), 1), dtype))
+        always = np.array([[[0, block.shape[-1]]]], np.int32)
+        self._use(Activity(np.broadcast_to(np.int32(0), block.shape[:-1]), always, 62))
+
+    def _use(self, activity: Activity) -> None:
+        self._activity, classes, spans = activity, activity.classes, activity.spans
+        self.table[CLASSES, : 1 + classes.ndim] = classes.ctypes.data, *(stride // 4 for stride in classes.strides)
+        self.table[SPANS, :3] = spans.ctypes.data, spans.strides[0] // 4, activity.shift
+
+    def restrict(self, activity: Activity) -> None:
+        """Leave out the other cells. Their memory is claimed now, so that a run cannot fail for it hours later."""
+        self._use(activity)
+        for (kind, _), members in self._groups.items():
+            if kind in ("field", "layer", "memory"):
+                members[...] = 0
 
     def _allocate_padded(self, group: Group, padded: list[int], pads: list[int]) -> NDArray:
         count = len(self.program.members(*group))

@@ -1,7 +1,7 @@
 """The plan: a job with its inputs opened and checked, and every automatic choice made."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import prod
 from typing import TypeVar, cast
 
@@ -26,6 +26,7 @@ from hpcq.plan.accuracy.spacing import Grids
 from hpcq.plan.memory import check_memory
 from hpcq.plan.q_model import choose_q_model
 from hpcq.plan.silence import check_silence
+from hpcq.plan.speeds import fastest_by_row
 from hpcq.plan.stencil import Stencils
 from hpcq.scheme.boundary import Absorber
 from hpcq.scheme.clock import Clock
@@ -49,6 +50,7 @@ class Plan:
     relaxation: Relaxation
     clock: Clock
     expected_error: float  # relative L2, of the worst wave
+    fastest_by_row: np.ndarray | None = field(default=None, compare=False)  # without it, shots step every cell
 
     @property
     def wavelet(self) -> Wavelet:
@@ -186,7 +188,10 @@ def plan_for_model(
         absorber = Absorber.of(speeds.fastest, wavelet.peak_frequency, speeds.sponge)
         expected = judge(grids, model.spacing, equation.stencil, of_time_step, absorber.speed)
     clock = Clock.of(job, wavelet, relaxation.time_step)
-    return Plan(job, model, ranges, speeds, survey, sources, equation, q_error, limit, relaxation, clock, expected)
+    fastest = fastest_by_row(equation, model, relaxation, clock, team) if stepping and not adjoint else None
+    return Plan(
+        job, model, ranges, speeds, survey, sources, equation, q_error, limit, relaxation, clock, expected, fastest
+    )
 
 
 def _stable(equation: Equation, stencils: Stencils, model: Model, team: Team) -> tuple[Equation, float]:

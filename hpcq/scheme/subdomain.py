@@ -77,11 +77,13 @@ class Subdomain:
                     faces[axis, side, rank] = not start <= (cells.stop if side else cells.start) <= stop
         return faces
 
-    def pieces(self, storage: Storage, step: int) -> list[Piece]:
-        """All that the next step needs from the steps before."""
+    def pieces(self, storage: Storage, step: int, *, every_field: bool = False) -> list[Piece]:
+        """All that the next step needs from the steps before. That is `every_field` if it leaves cells out."""
         shape = tuple(cuts[-1] for cuts in self.decomposition.cuts)
         pieces = []
-        for array in filter(self.program.is_state, self.program.arrays):
+        for array in self.program.arrays:
+            if not (self.program.is_state(array) or (every_field and array.kind == "field")):
+                continue
             name = f"{array.kind} {array.name}" + " before" * (array.level == 1)
             if array.kind == "field":
                 pieces.append(Piece(name, shape, self.window, storage.view(array, step)))

@@ -17,6 +17,7 @@ from hpcq.scheme.grid import Window
 from hpcq.scheme.subdomain import Piece, Subdomain
 from hpcq.solver.acquisition import Receivers
 from hpcq.solver.coefficients import make_storage
+from hpcq.solver.cone import activity_of
 from hpcq.solver.points import Interpolator
 from hpcq.solver.signals import shot_sources
 from hpcq.solver.stepper import Stepper
@@ -41,6 +42,8 @@ class Simulation:
         with team.together():
             self.subdomain = Subdomain(grid, program, decomposition_of(plan, program, grid, team.size), team.rank)
             self.storage = make_storage(plan, self.subdomain)
+            if activity := activity_of(plan, self.subdomain, shot):
+                self.storage.restrict(activity)
         self.interpolator = Interpolator.of(plan, grid)
         place = (self.subdomain, self.storage, self.interpolator)
         self.sources = shot_sources(*place, plan.firing(shot), plan.equation.source(plan.clock.time_step), plan.clock)
@@ -122,7 +125,7 @@ class Simulation:
 
     def state(self) -> list[Piece]:
         """With `record`, all that a checkpoint needs."""
-        return self.subdomain.pieces(self.storage, self.step)
+        return self.subdomain.pieces(self.storage, self.step, every_field=self.plan.fastest_by_row is not None)
 
     def resume(self, step: int) -> None:
         """Go on from `step`, once the pieces of `state` and the record hold what they held then."""

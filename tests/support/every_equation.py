@@ -8,9 +8,13 @@ from reference import plan_of
 from solids import SHARED, record, rough_fields
 
 from hpcq.parallel.team import Team
+from hpcq.plan import speeds
 from hpcq.solver.shot import Simulation
 
 team, ndim = Team(MPI.COMM_WORLD), int(sys.argv[1])
+cone = "cone" in sys.argv
+if cone:  # even small jobs leave cells out
+    speeds.FEWEST_UPDATES = 0
 shape = (150, 150) if ndim == 2 else (14, 13, 22)
 kinds = ["density", "elastic", "anisotropic", "anisotropic elastic land"] + ["elastic land", "anisotropic elastic"] * (
     ndim == 2
@@ -51,9 +55,10 @@ for number, kind in enumerate(kinds):
         with Simulation(plan, 0, team, threads=1 + team.rank) as simulation:
             assert gathered(simulation).tobytes() == expected.tobytes(), (kind, axis)
     with Simulation(alone, 0) as first, Simulation(plan, 0, team) as second:
-        first.run_to(61)
+        step = (3 * first.steps // 4) | 1 if cone else 61
+        first.run_to(step)
         for whole, piece in zip(first.state(), second.state(), strict=True):
             piece.array[...] = whole.array[piece.window]
         second.record[...] = first.record[second.receivers]
-        second.resume(61)
+        second.resume(step)
         assert gathered(second).tobytes() == expected.tobytes(), kind

@@ -5,6 +5,7 @@ import json
 import resource
 import sys
 import time
+from dataclasses import replace
 from math import prod
 
 from cases import Case, lattice_job
@@ -25,6 +26,7 @@ def main() -> None:
     arguments = parser.parse_args()
     case, team = Case.parse(*arguments.case), join_world()
     plan = make_plan(load_job(lattice_job(case, arguments.width, **arguments.model)), team)
+    plan = replace(plan, fastest_by_row=None)  # every cell is stepped, as in the peers
     with Simulation(plan, 0, team, arguments.threads) as simulation:
         while simulation.step < 12:  # until every page is touched and no cell is at rest
             simulation.advance()

@@ -13,6 +13,7 @@ from hpcq.equations.shared.stability import beyond_the_model
 from hpcq.inputs.model import Model
 from hpcq.job.schema import Job
 from hpcq.media.fluid import equivalent
+from hpcq.media.places import Reader
 from hpcq.parallel.team import Team
 from hpcq.scheme.grid import Patch
 
@@ -28,6 +29,9 @@ class Acoustic(Equation):
     @classmethod
     def staggered(cls, job: Job) -> bool:
         return job.numerics.stencil == "staggered"
+
+    def fastest(self, medium: Reader) -> NDArray[np.float64]:
+        return medium.read("vp")
 
     def averaged(self, patch: Patch) -> Patch:
         return replace(patch, model=equivalent(patch.model, self.free_surface))

@@ -1,6 +1,7 @@
 """Isotropic viscoelasticity, for `hpcq.equations.elastic.kernel`."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import combinations, combinations_with_replacement
 from typing import ClassVar
 
@@ -12,13 +13,15 @@ from hpcq.equations.elastic.equivalent import EquivalentMedium
 from hpcq.equations.elastic.kernel import SURFACE_SOURCE, ElasticKernel, elastic_program, stress, velocity
 from hpcq.equations.elastic.medium import CellMedium, Medium, Modulus
 from hpcq.equations.elastic.passivity import ISOTROPIC, check_limits
-from hpcq.equations.elastic.rock import CalibratedRock, fluid_near_solid
+from hpcq.equations.elastic.plane_waves import planes, speed_range
+from hpcq.equations.elastic.rock import CalibratedRock, Rock, fluid_near_solid
 from hpcq.equations.elastic.solids import survey_solid
 from hpcq.equations.shared.base import Component, Equation, Ranges, Source, Speeds, Term
 from hpcq.equations.shared.stability import Bound, Springs, beyond_the_model, tiles
 from hpcq.equations.shared.staggering import Pair, Real, within_grid
 from hpcq.inputs.model import Model
 from hpcq.job.schema import Job
+from hpcq.media.places import Reader
 from hpcq.parallel.team import Team
 from hpcq.scheme.column import Column, column_of, first_column
 from hpcq.scheme.grid import Grid, Patch
@@ -54,6 +57,9 @@ class Elastic(Equation):
         if self.sampled:
             return first_column(self.stencil.first)
         return column_of(self.stencil.first, seams, self.free_surface, solid_surface)
+
+    def fastest(self, medium: Reader) -> Real:
+        return reduce(np.maximum, (speed_range(plane)[1] for _, plane in planes(Rock(medium))))
 
     def medium_of(self, patch: Patch) -> Medium:
         if not patch.model.earth:

@@ -12,6 +12,7 @@ from hpcq.compiler.program import Program
 from hpcq.equations.shared.operators import Weights, named
 from hpcq.inputs.model import Model
 from hpcq.job.schema import Job
+from hpcq.media.places import Reader
 from hpcq.scheme.boundary import Sponge
 from hpcq.scheme.column import Column, Seam
 from hpcq.scheme.grid import Grid, Patch
@@ -110,6 +111,10 @@ class Equation(ABC):
     @abstractmethod
     def speeds(cls, job: Job, model: Model, ranges: Ranges, team: "Team") -> Speeds:
         """Also the place to refuse a job or a model that the equation cannot run."""
+
+    @abstractmethod
+    def fastest(self, medium: Reader) -> NDArray[np.float64]:
+        """The speed of the fastest wave in each cell, at the reference frequency."""
 
     @classmethod
     def staggered(cls, job: Job) -> bool:
