@@ -25,8 +25,21 @@ Real = NDArray[np.float64]
 
 ROWS = 8  # that differ from the rest, at each end of a slab
 # Cells by which the nodes at 0, ½, 1, 1½, ... cells from a boundary move away from it. From a nonlinear fit, restrained
-# so that the time step stays within 4 % of the stencil's own.
+# so that the fastest oscillation along z is at most 1.35 times the stencil's own, at order 8.
 CROWDING = (0.0, -0.22, -0.33, -0.20, -0.12, 0.04, 0.02, 0.02, -0.02, 0.0, 0.01, -0.01, -0.01)
+# In a thin slab the two ends interfere, so the places of its first nodes are fitted anew, by its number of nodes.
+THIN_SLABS = {
+    4: (0.5,),
+    5: (0.423,),
+    6: (0.388, 0.889),
+    7: (0.343, 0.833),
+    8: (0.315, 0.753, 1.435),
+    9: (0.287, 0.705, 1.333),
+    10: (0.28, 0.679, 1.289, 1.907),
+    11: (0.27, 0.657, 1.236, 1.845),
+    12: (0.251, 0.61, 1.196, 1.782, 2.435),
+    13: (0.273, 0.65, 1.215, 1.776, 2.394),
+}
 SHORTEST_WAVE = 1.2  # radians per cell
 EMPHASIS, RESTRAINT = 3, 0.03  # an error weighs as its wavenumber to the power −3
 
@@ -71,6 +84,9 @@ def fitted_slab(weights: tuple[float, ...], nodes: int, closed_below: bool) -> S
     if closed_below:  # in a thin slab each end must leave the other where it is
         both = crowding - crowding[::-1]
         places = index / 2 + both - np.interp(index, [0, nodes - 1], both[[0, -1]])
+    if closed_below and nodes in THIN_SLABS:
+        first = np.array(THIN_SLABS[nodes])
+        places[1 : 1 + len(first)], places[-2 : -2 - len(first) : -1] = first, places[-1] - first
     shares = places[np.minimum(index + 1, nodes - 1)] - places[np.maximum(index - 1, 0)]
     coupling = plain_coupling(weights, nodes)
 

@@ -29,11 +29,17 @@ IMAGE_ROWS = 10  # the least water above a seam whose surface can still be an im
 class Seam:
     depth: float
     fluid: int = 0  # on a sea floor, −1 if the fluid lies above it and 1 if below
+    least_row: int = 0  # more than `last_cell` squeezes more rows into a thin slab under the surface
+
+    @property
+    def last_cell(self) -> int:
+        """The model's last row above it. One that lies on it belongs to the layer below."""
+        return floor(self.depth - 1e-6)
 
     @property
     def row(self) -> int:
-        """The last whole row above it. One that lies on it belongs to the layer below."""
-        return floor(self.depth - 1e-6)
+        """The last whole row that is stepped above it."""
+        return max(self.last_cell, self.least_row)
 
     @property
     def node(self) -> int:

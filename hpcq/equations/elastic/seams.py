@@ -1,7 +1,7 @@
 """Which flat interfaces of an elastic model become seams (`hpcq.scheme.column`). The others are averaged."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
@@ -19,6 +19,9 @@ from hpcq.scheme.column import Seam
 # interface is better averaged. A sea floor or the bottom of the air cannot be, and comes first.
 WEAKEST, AIR, FLOOR = 0.05, 5.0, 100.0
 THINNEST_SLAB = 1.5  # cells; a thinner one would shorten the time step by much
+# The least depth under a free surface, by contrast. The stronger it is, the worse averaging does, and a soft or fluid
+# top layer hardly shortens the time step.
+SHALLOWEST = ((0.5, 1.0, AIR, FLOOR), (THINNEST_SLAB, 0.75, 0.5, 0.1))
 RIVAL = 0.25  # of its contrast: an interface with a stronger neighbour within a slab's thickness is part of a stack
 
 
@@ -99,8 +102,10 @@ def _chosen(candidates: list[Seam], contrasts: Real, free_surface: bool) -> list
     for index in np.argsort(-contrasts, kind="stable"):
         seam, contrast = candidates[index], contrasts[index]
         rivals = (np.abs(depths - seam.depth) < THINNEST_SLAB) & (contrasts > RIVAL * contrast)
+        if free_surface:  # surface waves need three rows of a solid; two will do for water
+            seam = replace(seam, least_row=1 if seam.fluid < 0 else 2)
         room = all(abs(seam.row - other.row) > 1 and abs(seam.depth - other.depth) >= THINNEST_SLAB for other in seams)
-        room &= not free_surface or seam.row > 0
+        room &= not free_surface or seam.depth >= np.interp(contrast, *SHALLOWEST)
         if room and (contrast > AIR or (contrast > WEAKEST and rivals.sum() == 1)):
             seams.append(seam)
     return seams

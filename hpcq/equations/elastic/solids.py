@@ -77,7 +77,8 @@ def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool, shear: 
         _warn_of_thin_layers(thin)
     layering = find_seams(model.earth, free, team, shear=shear) if model.earth else Layering()
     slabs_hold = [
-        np.any(part, axis=1).tolist() for part in np.split(rows, [seam.row + 1 for seam in layering.seams], axis=1)
+        np.any(part, axis=1).tolist()
+        for part in np.split(rows, [seam.last_cell + 1 for seam in layering.seams], axis=1)
     ]
     if model.earth and job.numerics.space_order != 2 and any(solid and air for solid, _, air, _ in slabs_hold):
         raise InputError(AIR_REFUSAL)
