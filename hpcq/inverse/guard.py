@@ -49,10 +49,8 @@ def check_node(plan: Plan, runner: Runner, first: bool, stored: bool, optimiser:
         crews = -(-runner.on_node // runner.ranks_per_shot)
         during = (first * total + crews * shot) * (plan.survey.shots > 1)
         after = processes * PROCESS_BYTES + (1 if runner.idle else processes) * total + shot
-        needed, cure = (
-            max(needed + during, after),
-            f"Give an --output, so that no process holds the whole gradient. {cure}",
-        )
+        needed = max(needed + during, after)
+        cure = f"Give an --output, so that no process holds the whole gradient. {cure}"
     if optimiser:
         share += f", of which the optimiser takes {optimiser / 1e9:,.1f} GB"
     cure += ". A lower inversion.memory_gb may also help, at a cost in time"

@@ -155,10 +155,13 @@ class Receivers:
 
         holders = owners(_cells(subdomain, wanted)[1])
         self._incoming = {int(rank): np.flatnonzero(holders == rank) for rank in np.unique(holders)}
-        asked = [wanted[self._incoming.get(rank, slice(0))] for rank in range(team.size)]
+        asked: list[Index | None] = [None] * team.size  # far cheaper to send to thousands of ranks than empty arrays
+        for rank, places in self._incoming.items():
+            asked[rank] = wanted[places]
         asked = team.comm.alltoall(asked) if team.size > 1 else asked
-        held = np.unique(np.concatenate(asked))
-        self._outgoing = {rank: np.searchsorted(held, keys) for rank, keys in enumerate(asked) if len(keys)}
+        askers = {rank: cells for rank, cells in enumerate(asked) if cells is not None}
+        held = np.unique(np.concatenate([wanted[:0], *askers.values()]))
+        self._outgoing = {rank: np.searchsorted(held, cells) for rank, cells in askers.items()}
         self.taps = Taps.of(subdomain, storage, held, np.arange(len(held)))
 
     def collect(self, samples: NDArray, first: int) -> None:
