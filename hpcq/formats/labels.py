@@ -5,10 +5,11 @@ import re
 from hpcq.formats.stored import METRES, unit_name
 
 _UPWARD = ("elevation", "elev", "height", "altitude")
+_COUNTERS = {prefix + axis: axis for prefix in "ni" for axis in "xyz"}
 _AXES = {  # the most telling first
     **{"x": "x", "y": "y", "z": "z", "easting": "x", "northing": "y", "depth": "z", "distance": "x", "lateral": "x"},
     **{"vertical": "z", "tvd": "z", "tvdss": "z", **dict.fromkeys(_UPWARD, "z")},
-    **{prefix + axis: axis for prefix in "ni" for axis in "xyz"},
+    **_COUNTERS,
 }
 _PLACE = "(?:coordinates?|coords?|position|pos|location|loc|axis|dim)"
 _SURVEY_FEET = ("usft", "ftus", "footus", "usfoot", "usfeet", "ussurveyfoot", "ussurveyfeet", "surveyfoot")
@@ -35,6 +36,8 @@ def axis_columns(names: tuple[str, ...]) -> dict[str, int]:
     """The column that best stands for each axis, in the order of the table."""
     # A name with a digit, such as x0 or z2, is a quantity of its own.
     words = [axis_word(name) if name.isalpha() else None for name in names]
+    placed = [None if word in _COUNTERS else word for word in words]
+    words = placed if len(set(placed) - {None}) > 1 else words  # counters such as ix serve only without coordinates
     best = {_AXES[word]: words.index(word) for word in reversed(_AXES) if word in words}
     return dict(sorted(best.items(), key=lambda pair: pair[1]))
 

@@ -67,7 +67,7 @@ class Result:
             raise InputError(f"component is {component!r}, but the result holds only {', '.join(held)}")
         if not isinstance(shot, int | np.integer) or not -shots <= shot < shots:
             raise InputError(
-                f"shot is {shot!r}, but the result has {shots:,}; give a whole number from 0 to {shots - 1}"
+                f"shot is {shot!r}, but the result has {shots:,} shot(s); give a whole number from 0 to {shots - 1}"
             )
         shot = int(shot) % shots
         if not self.done[shot]:

@@ -34,6 +34,11 @@ def test_other_names_of_columns_settle_the_axes(tmp_path, header):
     assert np.array_equal(values_of(model_of(vp=text(tmp_path / "v.csv", header, Z, X[:, None], VP))), VP)
 
 
+def test_counters_beside_coordinates_are_no_axes(tmp_path):
+    path = text(tmp_path / "v.csv", "ix,iy,x,z,vp", X[:, None] / 10, Z / 10, X[:, None], Z, VP)
+    assert np.array_equal(values_of(model_of(vp=path, spacing=None)), VP)
+
+
 @pytest.mark.parametrize("label", ["elevation", "height", "Altitude"])
 def test_an_axis_that_points_up_does_not_turn_the_model_over(tmp_path, label):
     VP.tofile(tmp_path / "v.bin")
