@@ -126,7 +126,7 @@ def warn_of_missing_depths(job: Job, sources: np.ndarray, receivers: np.ndarray)
     for role, given in _trace_files(job).items():
         if not (sources if role == "source" else receivers)[..., -1].any():
             log.warning(
-                f"{_TABLES[role]}.positions: the trace headers give no depths, so every {role} is at z = 0; to choose "
+                f"{_TABLES[role]}.positions: by the depths in the trace headers, every {role} is at z = 0; to choose "
                 f'another depth or confirm this one, write positions = {{ file = "{given.file}", depth = METRES }}'
             )
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcq.errors import InputError
 from hpcq.formats.segy import Headers, TraceFile
+from hpcq.formats.segy.doubts import Doubts
 from hpcq.formats.stored import METRES
 from hpcq.progress import Progress
 
@@ -83,10 +84,12 @@ def trace_blocks(traces: TraceFile, reading: Reading) -> Iterator[Geometry]:
     """A row for each trace, in blocks, from one pass over the headers. Faults of the whole are raised at the end."""
     given = {"source": False, "receiver": False}
     corners: dict[str, list[np.ndarray]] = {role: [] for role in given}
+    doubts = Doubts()
     with Progress(traces.count, "trace headers") as progress:
         done = 0
         for headers in traces.header_blocks():
             yield header_geometry(traces, headers, reading)
+            doubts.note(headers)
             for role in given:
                 points = header_points(traces, headers, role)
                 given[role] |= bool(points.any())
@@ -99,6 +102,7 @@ def trace_blocks(traces: TraceFile, reading: Reading) -> Iterator[Geometry]:
                 f"{traces.path} has no {role} coordinates: they are 0 in every trace header (bytes 73-88); "
                 "give the positions in the job or in a CSV file"
             )
+    doubts.warn(traces.path, reading.roles, reading.source_depth is None)
     if reading.ndim == 2:  # absent source words must not count as a place far off the line
         check_section(traces.path, reading.line, [corners["receiver"], *[corners["source"]] * given["source"]])
 

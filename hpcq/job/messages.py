@@ -65,6 +65,11 @@ def _problem(found: Any, toml: bool) -> str:
             return _missing(key)
         case "value_error":
             return f"{key}: {context['error']}" if key else str(context["error"])
+        case "model_type" if key == "source" and isinstance(value, list):
+            return (
+                f"source: a job has one such table{', written [source]' * toml}; list all the points in its positions, "
+                "and give a list with a value for each to amplitude, delay or wavelet"
+            )
         case "model_type" if not toml:
             wanted = "a dictionary"
         case "model_type":
@@ -98,6 +103,8 @@ def _missing(key: str) -> str:
 
 def _unknown(table: str, key: str, known: list[str]) -> str:
     start = f"{table}.{key}: unknown key" if table else f"{key}: unknown table or key"
+    if key == "depth" and table in ("source", "receivers"):
+        return f"{start}; give z in each point, or for a file write positions = {{ file = ..., depth = ... }}"
     homes = {f"{name}.{inner}": inner for name, kind in _tables().items() for inner in kind.model_fields}
     meant = [path for path, words in _SYNONYMS.items() if key.lower() in words.split()]
     if here := [homes[path] for path in meant if path == f"{table}.{homes[path]}"]:

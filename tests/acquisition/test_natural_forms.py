@@ -88,3 +88,9 @@ def test_labels_in_another_order_are_a_warning(caplog):
     caplog.clear()
     job = load_job(tables(source={"positions": points[["x", "depth"]]}, model={"vp": vp.transpose("x", "z")}))
     assert job.source.positions == ((100, 50),) and not caplog.text
+
+
+def test_keys_in_the_wrong_place_are_shown_their_own():
+    job = tables()
+    assert "a list with a value for each" in refusal(load_job, job | {"source": [job["source"]] * 2})
+    assert "depth = ... }" in refusal(load_job, tables(receivers={"depth": 8.0}))

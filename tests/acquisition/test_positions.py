@@ -204,3 +204,20 @@ def test_tables_and_dropped_receivers_are_indexed_too(tmp_path, indexed, monkeyp
 
 def test_a_point_above_a_model_that_starts_deep_is_told_so():
     assert "starts at a depth of 350 m" in refusal(survey_of, model={"origin": [0.0, 350.0]})
+
+
+@pytest.mark.parametrize(("selev", "z"), [(-10, 20), (10, 0)])
+def test_a_depth_in_both_of_the_sources_words_is_a_warning_whose_cure_works(tmp_path, caplog, selev, z):
+    path = write_traces(tmp_path / "g.sgy", np.zeros((2, 5)), sx=500, gx=[700, 900], gelev=-8, sdepth=10, selev=selev)
+    assert survey_of(source={"positions": path}).points.tolist() == [[500, z]]
+    assert f'{{ file = "{path}", depth = "sdepth" }}' in caplog.text
+    caplog.clear()
+    assert survey_of(source={"positions": {"file": path, "depth": "sdepth"}}).points.tolist() == [[500, 10]]
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(("offset", "warns"), [([700, 900], False), ([200, 400], True)])
+def test_sources_without_coordinates_are_a_warning_if_the_offsets_show_it(tmp_path, caplog, offset, warns):
+    path = write_traces(tmp_path / "g.sgy", np.zeros((2, 5)), gx=[700, 900], gelev=-8, sdepth=10, offset=offset)
+    survey_of(source={"positions": path}, receivers={"positions": path})
+    assert ("seems to lack the x and y of its sources" in caplog.text) == warns

@@ -219,3 +219,12 @@ def test_headers_take_at_most_one_read_a_trace(tmp_path, monkeypatch, samples, m
     monkeypatch.setattr(os, "pread", lambda file, size, at: sizes.append(size) or pread(file, size, at))
     assert traces.headers()["gx"].tolist() == list(range(60))
     assert len(sizes) == most and sum(sizes) < 60 * 300
+
+
+def test_extensions_are_not_read_as_traces_in_silence(tmp_path, caplog):
+    values = 1500 + np.arange(60 * 40).reshape(60, 40)  # with its extensions, as long as 96 plain traces
+    extended = {"binary": {3507: ("H", 1)}, **ONE_MORE}
+    traces = open_traces(segy(tmp_path / "a.sgy", values, revision=(2, 2), **extended))
+    assert np.array_equal(traces.read(0, traces.count), values) and not caplog.text
+    open_traces(segy(tmp_path / "b.sgy", values, revision=(1, 0), **extended))
+    assert "correct the revision" in caplog.text

@@ -24,7 +24,7 @@ WORDS = {  # first byte and type, from the SEG-Y standard
     **{"scalco": (71, "h"), "sx": (73, "i"), "sy": (77, "i"), "gx": (81, "i"), "gy": (85, "i"), "counit": (89, "h")},
     **{"delrt": (109, "h"), "ns": (115, "H"), "dt": (117, "H"), "cdpx": (181, "i"), "cdpy": (185, "i")},
     **{"iline": (189, "i"), "xline": (193, "i"), "d1": (181, "f"), "f1": (185, "f"), "d2": (189, "f")},
-    "gwdep": (65, "i"),
+    **{"gwdep": (65, "i"), "offset": (37, "i")},
 }
 
 

@@ -53,7 +53,8 @@ def read_file_header(path: Path) -> FileHeader:
             raise InputError(
                 f"{path} is truncated or not SEG-Y: its {size:,} bytes cannot hold the 3,600 of the headers"
             )
-        revision = _REVISIONS.get(head[3500:3502], (0, 0))
+        later = head[3500] == 2 and head[3296:3300] in (b"\1\2\3\4", b"\4\3\2\1")  # a minor revision yet to come
+        revision = _REVISIONS.get(head[3500:3502], (2, 1) if later else (0, 0))
         paired = revision[0] == 2 and head[3296:3300] == b"\2\1\4\3"
         head = exchange_pairs(np.frombuffer(head, np.uint8)).tobytes() if paired else head
         words = min((_Words(head, order, revision) for order in "><"), key=lambda words: words("H", 3225))
@@ -69,6 +70,8 @@ def read_file_header(path: Path) -> FileHeader:
         options = [replace(stated, start=start) for start in _starts(path, file, words, label + FILE_HEADER_BYTES)]
         layout = _fitting(path, file, words, options, size)
         first = layout.header_at(file, layout.start)
+        if layout.table is None and first["ns"][0] == layout.samples:
+            _doubt_length(path, file, layout)
     exact = [value for value in (words("d", 3273, 2), first["dt"][0]) if 1e-6 < value < 1e12]
     # The long words of revision 2 replace the short ones, which cannot hold their values.
     extended = exact and (words("d", 3273, 2) == exact[0] or first["dt"][0] != first.stored("dt")[0])
@@ -150,6 +153,18 @@ def _before_padding(file: IO[bytes], layout: Layout, end: int, count: int) -> La
     # Fewer zeros than reach to the count of samples could be the start of a trace that was cut off.
     padding = rest in (b"\x1a", b"\n", b"\r\n") or (spare >= 116 and not rest.strip(b"\0"))
     return even if padding and even.confirmed(file) else None
+
+
+def _doubt_length(path: Path, file: IO[bytes], layout: Layout) -> None:
+    """The size of a file may fit traces of the wrong length by chance. Samples are then read as headers."""
+    for row in range(1, min(layout.count, 4)):
+        if (own := layout.header_at(file, layout.start + row * layout.stride)["ns"][0]) not in (0, layout.samples):
+            log.warning(
+                f"{path} is read as {layout.count:,} traces of {layout.samples:,} samples, but the header of trace "
+                f"{row} then gives {own:,}. If its traces have header extensions or different lengths, correct the "
+                "revision in bytes 3501-3502 or the flag for one length in bytes 3503-3504"
+            )
+            return
 
 
 def _own_samples(file: IO[bytes], layout: Layout) -> int:
