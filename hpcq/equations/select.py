@@ -56,8 +56,9 @@ def with_interfaces(
     """The form of an equation that holds the model's interfaces, and has an `adjoint` if one is needed. Collective."""
     speeds, (lightest, densest) = kind.speeds(job, model, ranges, team), ranges.get("rho", (np.inf, np.inf))
     if model.earth and lightest < AIR_DENSITY and densest > 100 * lightest:
-        if kind is VariableDensity and not adjoint and (under := FluidUnderAir.speeds(job, model, ranges, team)).seams:
-            kind, speeds = FluidUnderAir, under
+        if kind is VariableDensity and not adjoint:
+            under = FluidUnderAir.speeds(job, model, ranges, team)
+            kind, speeds = (FluidUnderAir, under) if under.seams and not under.rough_air else (kind, speeds)
         if job.numerics.space_order != 2 and (speeds.rough_air or not speeds.seams):
             log.warning(
                 "model: waves that reflect from its air may be 20 % off, since a wide stencil is accurate there only "

@@ -116,7 +116,7 @@ def lamb(ndim, kind, depth, spacing=2.5, **fields):
 @pytest.mark.parametrize("kind", ["pressure", "force", "moment"])
 @pytest.mark.parametrize("q", [np.inf, 15.0])
 def test_lambs_problem_at_11_points_per_wavelength(kind, depth, q):
-    assert lamb(2, kind, depth, q=2 * q, qs=q) < 0.02
+    assert lamb(2, kind, depth, q=2 * q, qs=q) < 0.003
 
 
 @pytest.mark.slow

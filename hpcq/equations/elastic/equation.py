@@ -47,7 +47,7 @@ class Elastic(Equation):
 
     @classmethod
     def speeds(cls, job: Job, model: Model, ranges: Ranges, team: Team) -> Speeds:
-        return survey_solid(job, model, team, isotropic=model.names <= ISOTROPIC, shear=cls.shear)
+        return survey_solid(job, model, team, isotropic=model.names <= ISOTROPIC)
 
     @property
     def column(self) -> Column | None:

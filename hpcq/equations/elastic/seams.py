@@ -31,8 +31,8 @@ class Layering:
     averaged: bool = False  # there are other interfaces between the cells
 
 
-def find_seams(earth: Earth, free_surface: bool, team: Team, *, shear: bool) -> Layering:
-    """Collective. Without `shear`, averaging is as good as a seam, except against air."""
+def find_seams(earth: Earth, free_surface: bool, team: Team) -> Layering:
+    """Collective."""
     names, spacing = earth.names - set(Q_FIELDS), earth.grid.spacing[-1]
     planes, of_arrays = earth.interfaces(names), in_cells(earth, names)
     with team.together():
@@ -43,7 +43,7 @@ def find_seams(earth: Earth, free_surface: bool, team: Team, *, shear: bool) -> 
         found = team.reduce(np.max([np.full((4, len(depths)), -np.inf), *mine], axis=0), np.maximum)
         # In an array, a jump at one depth is a flat interface only if every column has it.
         contrasts, sides = -found[0] if of_arrays else found[1], np.sign(found[3] - found[2]).astype(int)
-        if not shear or (of_arrays and not any(earth.regridded)):
+        if of_arrays and not any(earth.regridded):
             contrasts = contrasts * (contrasts > AIR)
         cells = (depths - earth.grid.origin[-1]) / spacing
         seams = _chosen(

@@ -60,7 +60,7 @@ class Extremes:
         return high / low if low else inf if high else 1.0
 
 
-def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool, shear: bool) -> Speeds:
+def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool) -> Speeds:
     """Collective."""
     free = job.boundary.top == "free"
     slabs = Patch.share(model, free, team).slabs()
@@ -75,7 +75,7 @@ def survey_solid(job: Job, model: Model, team: Team, *, isotropic: bool, shear: 
     if model.earth and (thin := model.earth.thin_layers()):
         _add_losses(Rock(thin), found)
         _warn_of_thin_layers(thin)
-    layering = find_seams(model.earth, free, team, shear=shear) if model.earth else Layering()
+    layering = find_seams(model.earth, free, team) if model.earth else Layering()
     slabs_hold = [
         np.any(part, axis=1).tolist()
         for part in np.split(rows, [seam.last_cell + 1 for seam in layering.seams], axis=1)
