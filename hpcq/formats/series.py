@@ -67,6 +67,8 @@ def read_several(path: Path, interval: float | None, count: int | None) -> list[
             return [_timed(path, times * _seconds(table, time), column, table.line_numbers) for column in columns]
         rows = table.numbers(others)
     rows = rows if len(rows) == count or len(rows) <= rows.shape[1] else rows.T
+    if any(even_step(row) for row in rows[1:]):  # times in the wrong place
+        return []
     if len(rows) > 2 and even_step(rows[0]):
         return [_timed(path, rows[0], row) for row in rows[1:]]
     # Two rows may be times with a fault in them, and amplitudes.

@@ -94,3 +94,8 @@ def test_keys_in_the_wrong_place_are_shown_their_own():
     job = tables()
     assert "a list with a value for each" in refusal(load_job, job | {"source": [job["source"]] * 2})
     assert "depth = ... }" in refusal(load_job, tables(receivers={"depth": 8.0}))
+
+
+def test_times_after_the_amplitudes_are_not_a_second_wavelet(tmp_path):
+    path = saved(tmp_path / "w.csv", np.c_[GUNS[0], TIMES])
+    assert "in the first column" in refusal(sources_of, positions=POINTS[:2], wavelet=path)
