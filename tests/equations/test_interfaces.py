@@ -48,6 +48,11 @@ def test_reflection_from_fine_arrays(contrast):
         assert Reflector(upper, lower, dip, fraction, finer=finer).error() < limit, (dip, finer)
 
 
+@slow
+def test_reflection_from_a_dipping_solid():
+    assert Reflector(SOFT, HARD, 20.0).error() < 0.01
+
+
 @pytest.mark.parametrize("aspect", [(1.0, 0.6), (0.6, 1.0)])
 def test_reflection_on_cells_that_are_not_square(aspect):
     assert max(Reflector(SEA, SEDIMENT, dip, aspect=aspect).error() for dip in (0.0, 25.0)) < 0.01
@@ -69,6 +74,13 @@ def test_tops_near_and_beyond_the_first_and_last_rows(media, top):
     last = round(220 / h) - 1
     for row in -1, 0, 2.2, 6.4, last - 0.5, last, last + 0.3:
         assert worst(flat_job(media, [row * h], 50.0, [0.0, 8.0, 100.0, 200.0], top=top)) < 0.02, row
+
+
+@slow
+@pytest.mark.parametrize("rows", [1.5, 1.84, 2.0, 3.84])
+def test_surface_waves_in_a_thin_stiff_top_layer(rows):
+    media = [{"vp": vp, "vs": vp / 1.9, "rho": 1200 + 0.4 * vp} for vp in (2200.0, 1950.0)]
+    assert worst(flat_job(media, [rows * spacing_for(media, 12)], 20.0, [0.0, 30.0, 180.0])) < 0.01
 
 
 def test_pressure_on_a_free_surface_stays_zero_above_a_step_in_density():
@@ -197,7 +209,7 @@ def test_fields_with_tops_of_their_own(name):
 
 @pytest.mark.parametrize(
     ("media", "rows", "limit"),
-    [([SEA, SEDIMENT, SEA], 0.5, 0.01), ([SOFT, HARD, SOFT], 3.1, 0.005)]
+    [([SEA, SEDIMENT, SEA], 0.5, 0.01), ([SOFT, HARD, SOFT], 1.9, 0.005)]
     + [pytest.param([SOFT, HARD, SOFT], rows, 0.03, marks=slow) for rows in (0.5, 1.5)],
 )
 def test_thin_layers(media, rows, limit):

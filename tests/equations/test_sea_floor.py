@@ -14,7 +14,10 @@ from interfaces import (
     box_job,
     flat_job,
     fractions,
+    job_of,
     layers,
+    relative,
+    run,
     spacing_for,
     worst,
 )
@@ -45,7 +48,7 @@ def test_flat_floor_in_three_dimensions():
 @pytest.mark.parametrize("top", ["free", "absorbing"])
 def test_floors_near_and_beyond_the_first_and_last_rows(top):
     last = round(220 / H) - 1
-    for row in 0, 1.5, 3.3, 9.7, 10.2, last - 0.5, last, last + 0.3:
+    for row in 0, 0.3, 0.77, 1.5, 3.3, 9.7, 10.2, last - 0.5, last, last + 0.3:
         assert worst(flat_job([WATER, SOFT], [row * H], 50.0, [0.0, 8.0, 100.0, 200.0], top=top)) < 0.01, row
 
 
@@ -86,6 +89,20 @@ def test_errors_fall_as_the_square_of_the_spacing():
 @pytest.mark.parametrize(("rock", "dip", "finer"), [(FLOOR, 13.0, 0), (HARD, -13.0, 0), (FLOOR, 13.0, 4)])
 def test_dipping_floor(rock, dip, finer):
     assert Reflector(WATER, rock, dip, points=6.5, finer=finer).error() < 0.04
+
+
+@slow
+def test_a_node_on_a_dipping_floor():
+    """Its pressure is accurate. Its motion is rough, since the cells follow the floor in steps."""
+    dip = np.radians(13.0)
+    turn = np.array([[np.cos(dip), np.sin(dip)], [-np.sin(dip), np.cos(dip)]])
+    grid = {"spacing": H, "shape": [int(1200 / H), int(560 / H)], "origin": [-560.3, -260.7]}
+    source, nodes = np.array([0.0, -60.0]), np.array([[110.0, 0.0], [-83.0, 0.0]])
+    found = run(job_of(grid | layers([WATER, SOFT], [-560.3 * np.tan(dip)], 13.0), source @ turn, nodes @ turn, 0.42))
+    exact = hpcq.analytic(job_of(grid | layers([WATER, SOFT], [0.0]), source, nodes, 0.42))
+    motion = np.hstack(np.tensordot(turn, [found.velocity_x, found.velocity_z], 1))
+    assert relative(found.pressure, exact.pressure).max() < 0.03
+    assert relative(motion, np.hstack([exact.velocity_x, exact.velocity_z])).max() < 0.4
 
 
 def test_flat_ground_under_air():

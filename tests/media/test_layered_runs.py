@@ -12,7 +12,6 @@ from hpcq.job.schema import FIRST_SCHEME
 from hpcq.plan.plan import make_plan
 
 slow = pytest.mark.slow
-RINGS = pytest.mark.xfail(strict=True, reason="water less than a cell deep gets no seam, and rings")
 GRID = {"spacing": 10.0, "shape": [40, 34]}
 ORDER = {"numerics": {"space_order": 8}}
 
@@ -20,6 +19,15 @@ ORDER = {"numerics": {"space_order": 8}}
 @slow
 def test_ranks_and_checkpoints_give_the_bits_of_one_rank():
     launch.python(Path(launch.__file__).with_name("layers_on_ranks.py"), ranks=2)
+
+
+@pytest.mark.parametrize("media", [[SEA, SEDIMENT], [WATER, HARD]])
+def test_a_flat_model_planned_by_one_column_gives_the_bits_of_all_columns(media):
+    flat = job_of(GRID | layers(media, [123.0]), [150.0, 51.0], [[50.0, 123.0]], 0.3, "free") | ORDER
+    far_away = [{"center": [9e3, 9e3], "radius": 1.0, "value": 9e3}]
+    full = flat | {"model": flat["model"] | {"vp": flat["model"]["vp"] | {"anomalies": far_away}}}
+    assert [make_plan(load_job(job)).model.is_flat for job in (flat, full)] == [True, False]
+    assert np.array_equal(run(flat).pressure, run(full).pressure)
 
 
 @pytest.mark.parametrize("dip", [0.0, 17.0])
@@ -44,7 +52,7 @@ def test_reciprocity_of_forces(upper, dip):
 
 
 @slow
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=RINGS), *range(2, 8)])
+@pytest.mark.parametrize("seed", range(8))
 def test_random_layers_fall_silent_at_the_automatic_step(seed):
     """Odd seeds have water on top, and the last two dip. Slow eddies linger in the water over a dipping floor."""
     random = np.random.default_rng(seed)
@@ -56,7 +64,9 @@ def test_random_layers_fall_silent_at_the_automatic_step(seed):
     assert motion[:, -250:].max() < (0.05 if seed == 7 else 0.01) * motion.max()
 
 
-@pytest.mark.parametrize("media", [[SLOW, FAST], [SEA, SEDIMENT], [SOFT, HARD], [WATER, HARD]])
+@pytest.mark.parametrize(
+    "media", [[SLOW, FAST], [SEA, SEDIMENT], *(pytest.param([m, HARD], marks=slow) for m in (SOFT, WATER))]
+)
 def test_a_step_that_the_first_release_took_still_runs(media, caplog):
     job = job_of(GRID | layers(media, [123.0]), [150.0, 51.0], [[50.0, 33.0]], 1.0, "free") | ORDER
     job["time"]["step"] = 0.999 * make_plan(load_job(job).under_scheme(FIRST_SCHEME)).stability_limit

@@ -21,7 +21,12 @@ def columns(draw, orders=(2, 4, 6, 8, 10, 12, 14, 16)):
     for _ in range(draw(st.integers(int(top != "solid"), 3))):
         row = (seams[-1].row if seams else -1) + draw(st.integers(2, 5) | st.integers(2, 70))
         depth = row + draw(st.sampled_from([0.5, 1.0]) | st.floats(1e-3, 1))
-        seams.append(Seam(max(depth, seams[-1].depth + 1.5) if seams else depth))
+        if seams:
+            seams.append(Seam(max(depth, seams[-1].depth + 1.5)))
+        elif top != "absorbing" and draw(st.booleans()):  # rows are squeezed in under the surface
+            seams.append(Seam(draw(st.floats(0.1, 2)), least_row=1 + (top == "solid")))
+        else:
+            seams.append(Seam(depth))
     return stencil.first, column_of(stencil.first, tuple(seams), top != "absorbing", top == "solid")
 
 
@@ -42,7 +47,8 @@ def derivative(column):
 def test_rows_keep_their_order_and_seams_lie_at_their_depths(drawn):
     _, column = drawn
     assert (column.shares > 0).all() and (np.diff(column.depths) > 0).all()
-    assert np.abs(column.depths - nodes_of(column) / 2).max() < 1
+    squeezed = any(seam.row > seam.last_cell for seam in column.seams)
+    assert np.abs(column.depths - nodes_of(column) / 2).max() < (2.5 if squeezed else 1)
     for seam in column.seams:
         assert column.depth_of(np.array(seam.node)) == pytest.approx(seam.depth)
     assert column.row_at(column.depths) == pytest.approx(nodes_of(column) / 2)
