@@ -17,6 +17,7 @@ from hpcq.job.table import Count, Flag, JobPath, NonNegative, Number, Positive, 
 FORMAT_VERSION = 1
 # The numerics. A release that changes them takes the next number, and keeps the old ones for results begun with them.
 FIRST_SCHEME, SCHEME = 1, 2
+USUAL_WIDTH = 20  # of absorbing layers, in cells; in the first scheme, the default
 Auto = Literal["auto"]
 Band = Annotated[tuple[Positive, Positive], expecting("[low, high] in Hz, both above 0")]
 
@@ -94,9 +95,18 @@ class BoundaryTable(Table):
     top: Literal["absorbing", "free"] = Field(
         default="absorbing", description="The top edge; the others always absorb."
     )
-    width: Annotated[int, Field(strict=True, ge=0, le=10**6)] = Field(
-        default=20, description="Absorbing cells added outside the model; 0 for none."
+    width: Annotated[
+        Auto | Annotated[int, Field(strict=True, ge=0, le=10**6)],
+        expecting('"auto" or a whole number of cells, 0 or more'),
+    ] = Field(
+        default="auto",
+        description='Absorbing cells added outside the model; 0 for none. `"auto"` goes by `numerics.tolerance`.',
     )
+
+    @property
+    def cells(self) -> int:
+        """The width, which is the usual one until a plan has chosen."""
+        return USUAL_WIDTH if self.width == "auto" else self.width
 
 
 class NumericsTable(Table):

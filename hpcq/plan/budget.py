@@ -13,13 +13,13 @@ from hpcq.job.schema import FIRST_SCHEME, Job
 
 Real = NDArray[np.float64]
 
-SHARES = {"stencil": 0.3, "time step": 0.2}  # what they leave of the tolerance is the grid's
+SHARES = {"stencil": 0.3, "time step": 0.2, "absorbing layers": 0.15}  # what they leave of the tolerance is the grid's
 FIRST_ALLOWANCE = 1e-3  # of each choice, in the first scheme
 # The powers of frequency by which a far wave's pressure or particle velocity differs from the wavelet, in 3D.
 DERIVATIVES = {"pressure": 0, "force": 1, "moment": 2}
 
 
-def allowance(job: Job, choice: Literal["stencil", "time step"]) -> float:
+def allowance(job: Job, choice: Literal["stencil", "time step", "absorbing layers"]) -> float:
     """The relative L2 error that this choice may add to a trace."""
     return FIRST_ALLOWANCE if job.scheme == FIRST_SCHEME else SHARES[choice] * job.numerics.tolerance
 

@@ -21,8 +21,10 @@ from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.parallel.team import ALONE, Team
 from hpcq.plan import numerics
 from hpcq.plan.accuracy.advice import hushed, judge
+from hpcq.plan.accuracy.echoes import Layers
 from hpcq.plan.accuracy.estimate import Waves
 from hpcq.plan.accuracy.spacing import Grids
+from hpcq.plan.accuracy.width import choose_width
 from hpcq.plan.memory import check_memory
 from hpcq.plan.q_model import choose_q_model
 from hpcq.plan.silence import check_silence
@@ -106,6 +108,7 @@ class Plan:
             },
             "source": {"delay": self.sources.common_delay} if self.job.source.delay is None else {},
             "time": {"step": self.clock.time_step},
+            "boundary": {"width": self.job.boundary.cells},
             "numerics": {"space_order": stencil.order, "stencil_weights": stencil.fitted or None},
         }
         if self.job.model.resample == "auto":
@@ -186,7 +189,11 @@ def plan_for_model(
         of_time_step = numerics.time_step_error(*waves, heard.longest, relaxation)
         grids = Grids(model.original or model, stencils, heard, wavelet)
         absorber = Absorber.of(speeds.fastest, wavelet.peak_frequency, speeds.sponge)
-        expected = judge(grids, model.spacing, equation.stencil, of_time_step, absorber.speed)
+        layers = Layers.of(equation, absorber.speed, numerics.points_per_wavelength(model, wavelet, speeds))
+        if job.boundary.width == "auto":
+            width = _by_one_rank(team, lambda: choose_width(grids, survey, equation, layers))
+            job = job.model_copy(update={"boundary": job.boundary.model_copy(update={"width": width})})
+        expected = judge(grids, layers, job.boundary.cells, equation.stencil, of_time_step)
     clock = Clock.of(job, wavelet, relaxation.time_step)
     fastest = fastest_by_row(equation, model, relaxation, clock, team) if stepping and not adjoint else None
     return Plan(

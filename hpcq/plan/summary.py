@@ -19,6 +19,7 @@ def summarize(plan: Plan, ranks: int = 1) -> dict[str, Any]:
         "shape": list(plan.model.shape),
         "spacing": list(plan.model.spacing),
         "grid": list(grid.shape),
+        "boundary_width": plan.job.boundary.cells,
         "ranks": list(check_fits(plan, ranks, ranks_on_node=1)),
         "velocity_range": [plan.speeds.slowest, plan.speeds.fastest],
         "points_per_wavelength": plan.points_per_wavelength,
@@ -58,6 +59,7 @@ def describe(summary: dict[str, Any]) -> str:
     lines = {
         "Equation": f"{s['equation']}, {len(s['shape'])}D, {s['precision']}",
         "Grid": f"{_times(s['shape'])} cells of {_times(s['spacing'])} m; {_times(s['grid'])} with the boundaries",
+        "Boundaries": f"absorbing layers of {s['boundary_width']} cells" if s["boundary_width"] else "reflecting",
         "Sampling": f"{s['points_per_wavelength']:.1f} points per wavelength, {stencil}",
         "Time step": f"{s['time_step']:.4g} s (stable below {s['stability_limit']:.4g} s), {s['steps']:,} steps",
         "Accuracy": f"an error of {percent(s['expected_error'])} expected in the worst wave; the tolerance is "

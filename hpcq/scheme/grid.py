@@ -22,7 +22,7 @@ class Grid:
 
     @classmethod
     def whole(cls, job: Job, model: Model) -> "Grid":
-        free, width = job.boundary.top == "free", job.boundary.width
+        free, width = job.boundary.top == "free", job.boundary.cells
         layers = (*[(width, width)] * (len(model.shape) - 1), (0 if free else width, width))
         return cls(tuple((0, n) for n in model.shape), layers, free)
 

@@ -11,32 +11,33 @@ from threading import get_ident
 import numpy as np
 
 from hpcq.job.schema import Job
+from hpcq.plan.accuracy.echoes import Layers
 from hpcq.plan.accuracy.estimate import NEAR_CELLS, Expected
 from hpcq.plan.accuracy.spacing import Grids
+from hpcq.plan.accuracy.width import TROUBLING
 from hpcq.scheme.clock import round_down
 from hpcq.scheme.stencils import Stencil
 
 log = logging.getLogger("hpcq")
 
 LENIENCY = 2.0  # the estimate is rough, so on the user's own grid it must exceed the tolerance by this factor
-SIDES_SHARE = 0.3  # of the tolerance, that the width in a cure aims for
 LEAST_ERROR = 2e-4  # from sources and receivers between cells, and from rounding
 
 
-def judge(grids: Grids, spacing: tuple[float, ...], stencil: Stencil, of_time_step: float, tuned_for: float) -> float:
-    """The expected error, with a warning for each large part of it. The absorbing layers are tuned for that speed."""
-    job = grids.stencils.job
+def judge(grids: Grids, layers: Layers, width: int, stencil: Stencil, of_time_step: float) -> float:
+    """The expected error, with a warning for each large part of it."""
+    job, spacing = grids.stencils.job, layers.spacing
     tolerance, chosen = job.numerics.tolerance, job.model.resample == "auto"
     if chosen:
         _warn_if_near(grids.waves.nearest, max(spacing))
     of_grid = grids.waves.error(spacing, stencil)
     # Whoever asks for a finer grid than an array's asks for the interpolated earth.
     of_array = grids.waves.error_of_steps(spacing) if chosen or spacing == grids.model.spacing else 0.0
-    of_sides = partial(grids.waves.error_of_sides, spacing=spacing, tuned_for=tuned_for)
+    of_sides = partial(grids.waves.error_of_sides, layers=layers)
     parts: list[tuple[float, str, Callable[[], str]]] = [
         (of_grid.error, _travellers(grids, of_grid), lambda: _grid_cure(grids, spacing, stencil, of_grid.speed)),
         (of_time_step, "waves", lambda: _time_cure(job)),
-        (of_sides(job.boundary.width), "some traces", lambda: _sides_cure(job, of_sides)),
+        (of_sides(width), "some traces", lambda: _sides_cure(job, width, of_sides)),
         (of_array, "waves that meet interfaces", lambda: _array_cure(grids)),
         (LEAST_ERROR, "traces", lambda: "Points between cells leave about that much on any grid; raise the tolerance"),
     ]
@@ -89,8 +90,8 @@ def _time_cure(job: Job) -> str:
     return f'The time step is too long; use time.step = "auto"{correct}'
 
 
-def _sides_cure(job: Job, of_sides: Callable[[int], float]) -> str:
-    width = next(n for n in count(job.boundary.width) if of_sides(n) < SIDES_SHARE * job.numerics.tolerance)
+def _sides_cure(job: Job, width: int, of_sides: Callable[[int], float]) -> str:
+    width = next(n for n in count(width) if of_sides(n) < TROUBLING * job.numerics.tolerance)
     return (
         f"The absorbing layers return too much; use boundary.width = {width}, or extend the model "
         "away from the sources and receivers"

@@ -1,10 +1,13 @@
-"""What comes back from the absorbing layers of a wave that runs along them, or along an interface into them."""
+"""What comes back from the absorbing layers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from hpcq.equations.acoustic.equation import Acoustic
+from hpcq.equations.density.equation import VariableDensity
+from hpcq.equations.shared.base import Equation
 from hpcq.plan.accuracy.routes import Shot
 from hpcq.scheme.boundary import DECADES_PER_CELL
 
@@ -12,6 +15,9 @@ STEPPED = 1.65  # in discrete time a layer damps more than its profile says: by 
 # A side that crosses layered solids needs a sponge, which returns this over (kL)² for a thickness L and the
 # wavenumber k of the slowest P waves.
 SPONGE_ECHO = {"solids": 0.01, "sea floor": 0.045}
+# At any angle a layer returns a (10 / width)ⁿ. Each is (a, n), from runs: for the steps in its damping; for waves of
+# 3.5 points per wavelength; and for the narrow derivative in constant-density layers, up to order 4 and above it.
+GRADED, COARSE, MISMATCH = (1e-4, 4), (6e-4, 5), {False: (2e-3, 2), True: (4e-4, 4)}
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,28 @@ class Echo:
         across = self.across + 2 * width * spacing[self.axis]
         decades = STEPPED * DECADES_PER_CELL * width * tuned_for / self.speed * across / np.hypot(across, self.along)
         return float(min(10.0**-decades + self.sponge / (width * spacing[self.axis]) ** 2, 1.0))
+
+
+@dataclass(frozen=True)
+class Layers:
+    """All that the absorbing layers' echo depends on, but their width and the waves' paths."""
+
+    spacing: tuple[float, ...]
+    tuned_for: float  # m/s
+    points: float  # per wavelength
+    mismatch: tuple[float, int]  # see MISMATCH
+
+    @classmethod
+    def of(cls, equation: Equation, tuned_for: float, points: float) -> "Layers":
+        stencil, plain = equation.stencil, isinstance(equation, Acoustic) and not isinstance(equation, VariableDensity)
+        narrow = plain and len(stencil.first_in_layers()) < 3
+        return cls(equation.spacing, tuned_for, points, MISMATCH[stencil.order > 4] if narrow else (0.0, 0))
+
+    def echo(self, width: int, paths: Iterable[Echo]) -> float:
+        """As a share of the wave that meets them."""
+        coarse = COARSE[0] * min(3.5 / self.points, 1.3) ** 8, COARSE[1]
+        head_on = min(sum(size * (10 / width) ** power for size, power in (GRADED, coarse, self.mismatch)), 0.1)
+        return float(np.linalg.norm([head_on, *(path.size(width, self.spacing, self.tuned_for) for path in paths)]))
 
 
 def echoes(shot: Shot) -> Iterator[Echo]:

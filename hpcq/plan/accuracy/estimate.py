@@ -9,7 +9,7 @@ from hpcq.acquisition.survey import Survey
 from hpcq.inputs.model import Model, open_model
 from hpcq.job.schema import Job
 from hpcq.plan.accuracy.columns import Columns, Real
-from hpcq.plan.accuracy.echoes import Echo, echoes
+from hpcq.plan.accuracy.echoes import Echo, Layers, echoes
 from hpcq.plan.accuracy.interfaces import Interfaces, interfaces
 from hpcq.plan.accuracy.routes import GUIDED_SPEED, Route, Shot
 from hpcq.plan.budget import Band
@@ -90,10 +90,9 @@ class Waves:
             return 0.0
         return max((found.as_steps(self.band, self.cells[-1]) for found in self.interfaces), default=0.0)
 
-    def error_of_sides(self, width: int, spacing: tuple[float, ...], tuned_for: float) -> float:
+    def error_of_sides(self, width: int, layers: Layers) -> float:
         """What absorbing layers of that many cells add. Without any, the sides are meant to reflect."""
-        sizes = ([echo.size(width, spacing, tuned_for) for echo in shot] for shot in self.echoes)
-        return max(float(np.linalg.norm(shot)) for shot in sizes) if width else 0.0
+        return max(layers.echo(width, shot) for shot in self.echoes) if width else 0.0
 
     def _between_cells(self, spacing: tuple[float, ...]) -> bool:
         return not self.cells or spacing[-1] > self.cells[-1]

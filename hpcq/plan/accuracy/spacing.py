@@ -13,7 +13,7 @@ from hpcq.plan.stencil import Stencils
 # Points per wavelength. Below the fewest, points between cells go wrong, and so do the echoes from whatever the
 # estimate has not seen of a model that varies. The most is by the number of axes.
 FEWEST_POINTS, FEWEST_IF_VARYING, MOST_POINTS = 3.3, 4.7, {2: 32.0, 3: 16.0}
-MARGIN = 0.7  # since the estimate is rough
+MARGIN = 0.85  # since the estimate is rough
 SLACK = 1.5  # an error that falls slowly must not ask for a far finer grid to be only this much smaller
 FEWEST_CELLS = 8  # along an axis that had as many
 MOST_CLEARING = 2.0  # by how much a grid is refined to get the nearest receiver clear of its source
@@ -34,8 +34,8 @@ class Grids:
 
     @property
     def allowed(self) -> float:
-        """The error that leaves the time step its share of the tolerance."""
-        return MARGIN * (1 - SHARES["time step"]) * self.stencils.job.numerics.tolerance
+        """The error that leaves the time step and the absorbing layers their shares of the tolerance."""
+        return MARGIN * (1 - SHARES["time step"] - SHARES["absorbing layers"]) * self.stencils.job.numerics.tolerance
 
     def keeps(self, spacing: tuple[float, ...]) -> bool:
         return self.error(spacing).error <= self.allowed
