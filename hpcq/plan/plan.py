@@ -189,7 +189,7 @@ def plan_for_model(
         of_time_step = numerics.time_step_error(*waves, heard.longest, relaxation)
         grids = Grids(model.original or model, stencils, heard, wavelet)
         absorber = Absorber.of(speeds.fastest, wavelet.peak_frequency, speeds.sponge)
-        layers = Layers.of(equation, absorber.speed, numerics.points_per_wavelength(model, wavelet, speeds))
+        layers = Layers.of(equation, absorber.speed, wavelet.band(0.1)[1], heard.fastest)
         if job.boundary.width == "auto":
             width = _by_one_rank(team, lambda: choose_width(grids, survey, equation, layers))
             job = job.model_copy(update={"boundary": job.boundary.model_copy(update={"width": width})})

@@ -55,6 +55,9 @@ class Columns:
             self.read[place] = self._column((*(slice(i, i + 1) for i in place), slice(0, self.model.shape[-1])))
         return self.read[place]
 
+    def p_speed(self, point: Real) -> float:
+        return float(self.at(point).speed["P"][self.cell(point)[-1]])
+
     def in_solid(self, point: Real) -> bool:
         """Or on one, as a node on the sea floor is."""
         row = self.cell(point)[-1]

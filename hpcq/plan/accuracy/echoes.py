@@ -15,9 +15,12 @@ STEPPED = 1.65  # in discrete time a layer damps more than its profile says: by 
 # A side that crosses layered solids needs a sponge, which returns this over (kL)² for a thickness L and the
 # wavenumber k of the slowest P waves.
 SPONGE_ECHO = {"solids": 0.01, "sea floor": 0.045}
-# At any angle a layer returns a (10 / width)ⁿ. Each is (a, n), from runs: for the steps in its damping; for waves of
-# 3.5 points per wavelength; and for the narrow derivative in constant-density layers, up to order 4 and above it.
-GRADED, COARSE, MISMATCH = (1e-4, 4), (6e-4, 5), {False: (2e-3, 2), True: (4e-4, 4)}
+# At any angle a layer returns a (10 / width)ⁿ (points / 4.5)ᵐ, for waves of so many points per wavelength. Each law is
+# (a, n, m), from runs. The steps in its damping make the first, and the shortest waves the second.
+GRADED, COARSE = (1e-4, 4, 0), (8e-5, 5, -8)
+# At constant density its derivative is narrower than the Laplacian, which returns long waves. Up to each space order:
+NARROW = {4: (8e-4, 2, 1), 10: (4e-4, 4, 1.8), 16: (3e-4, 6, 1)}
+POINTS = (2.7, 40.0)  # between which those were measured
 
 
 @dataclass(frozen=True)
@@ -43,26 +46,29 @@ class Layers:
 
     spacing: tuple[float, ...]
     tuned_for: float  # m/s
-    points: float  # per wavelength
-    mismatch: tuple[float, int]  # see MISMATCH
+    laws: tuple[tuple[float, int], ...]  # each a size at 10 cells, and the power by which it falls
 
     @classmethod
-    def of(cls, equation: Equation, tuned_for: float, points: float) -> "Layers":
-        stencil, plain = equation.stencil, isinstance(equation, Acoustic) and not isinstance(equation, VariableDensity)
-        narrow = plain and len(stencil.first_in_layers()) < 3
-        return cls(equation.spacing, tuned_for, points, MISMATCH[stencil.order > 4] if narrow else (0.0, 0))
+    def of(cls, equation: Equation, tuned_for: float, frequency: float, heard: float) -> "Layers":
+        """Wavelengths are at `frequency`, and the fastest waves at a source or a receiver have the speed `heard`."""
+        speeds = np.array([equation.extremes.slowest, heard])
+        fewest, most = np.clip(speeds / (frequency * max(equation.spacing)), *POINTS) / 4.5
+        laws: list[tuple[tuple[float, int, float], float]] = [(GRADED, 1.0), (COARSE, fewest)]
+        if isinstance(equation, Acoustic) and not isinstance(equation, VariableDensity):
+            reach = 2 * len(equation.stencil.second(equation.dtype)[1:])
+            laws.append((next((law for order, law in NARROW.items() if reach <= order), NARROW[16]), most))
+        return cls(equation.spacing, tuned_for, tuple((a * points**m, n) for (a, n, m), points in laws))
 
     def echo(self, width: int, paths: Iterable[Echo]) -> float:
         """As a share of the wave that meets them."""
-        coarse = COARSE[0] * min(3.5 / self.points, 1.3) ** 8, COARSE[1]
-        head_on = min(sum(size * (10 / width) ** power for size, power in (GRADED, coarse, self.mismatch)), 0.1)
+        head_on = min(sum(size * (10 / width) ** power for size, power in self.laws), 0.05)
         return float(np.linalg.norm([head_on, *(path.size(width, self.spacing, self.tuned_for) for path in paths)]))
 
 
 def echoes(shot: Shot) -> Iterator[Echo]:
     """At the farthest receiver that P waves reach."""
     model, aperture = shot.columns.model, shot.job.numerics.aperture
-    speed = float(shot.columns.at(shot.source).speed["P"][shot.columns.cell(shot.source)[-1]])
+    speed = shot.columns.p_speed(shot.source)
     distances = np.linalg.norm(shot.receivers - shot.source, axis=1)
     farthest = speed * shot.job.time.duration
     reached = distances * (distances < farthest)

@@ -49,6 +49,7 @@ class Waves:
     echoes: tuple[tuple[Echo, ...], ...]  # by shot
     cells: tuple[float, ...] | None  # the spacing of the model's arrays, if it has any
     nearest: float  # metres from a source to a receiver that is not on it
+    fastest: float  # of P waves at the sources and receivers
 
     @classmethod
     def of(cls, job: Job, model: Model, survey: Survey, band: Band, slowest: float) -> "Waves":
@@ -71,6 +72,7 @@ class Waves:
             tuple(tuple(echoes(shot)) for shot in shots),
             model.spacing if arrays else None,
             float(distances[distances > 1e-3 * min(model.spacing)].min(initial=np.inf)),
+            max(shot.columns.p_speed(point) for shot in shots for point in (shot.source, *shot.outermost)),
         )
 
     @property

@@ -5,13 +5,14 @@ They are found on the model as it was given, so they hold for any spacing. They 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from hpcq.acquisition.survey import Survey
 from hpcq.job.schema import Job
-from hpcq.plan.accuracy.columns import Columns, Real, Wave
+from hpcq.plan.accuracy.columns import Column, Columns, Real, Wave
 from hpcq.plan.budget import Band
 
 Guide = Literal["surface", "sea-floor"]
@@ -69,10 +70,15 @@ class Shot:
         return self.job.boundary.top == "free"
 
     @property
+    def outermost(self) -> Real:
+        """The first receiver, the last and the deepest."""
+        return self.receivers[[0, -1, int(self.receivers[:, -1].argmax())]]
+
+    @cached_property
     def waves(self) -> dict[Wave, float]:
         """How much each kind counts. An explosion makes S waves only at interfaces, and few reach a fluid."""
         sent = self.columns.in_solid(self.source)
-        heard = any(self.columns.in_solid(self.receivers[index]) for index in (0, -1, self.receivers[:, -1].argmax()))
+        heard = any(map(self.columns.in_solid, self.outermost))
         if sent and self.job.source.type != "pressure":
             return {"P": 1.0, "S": 1.0}
         if not self.columns.at(self.source).solid.any() or (self.columns.model.is_uniform and not self.free):
@@ -87,16 +93,14 @@ class Shot:
         for wave, weight in self.waves.items():
             found = [*(self._straight(wave, end) for end in ends), self._reflected(wave)]
             yield from (route.weighted(weight) for route in found if route)
-        for guide in GUIDED_SPEED:
+        for guide in GUIDED_SPEED if any(column.solid.any() for column in self.columns.read.values()) else ():
             yield from filter(None, (self._guided(guide, end) for end in ends))
 
-    def _along(self, end: Real) -> tuple[list[Real], Real]:
-        """Where the column of each stretch of a line is read, and the middles of the stretches."""
-        shares = (np.arange(STRETCHES) + 0.5) / STRETCHES
-        places = np.round(shares * (COLUMNS - 1)) / (COLUMNS - 1)
-        return list(self.source + np.outer(places, end - self.source)), self.source + np.outer(
-            shares, end - self.source
-        )
+    def _along(self, end: Real) -> tuple[list[Column], Real]:
+        """For each stretch of a line, the nearest of a few columns, and its middle."""
+        shares, line = (np.arange(STRETCHES) + 0.5) / STRETCHES, end - self.source
+        few = [self.columns.at(self.source + share * line) for share in np.linspace(0, 1, COLUMNS)]
+        return [few[round(share * (COLUMNS - 1))] for share in shares.tolist()], self.source + np.outer(shares, line)
 
     def _line(self, wave: Wave | Guide, line: Real, speeds: Real, losses: Real, band: Band) -> Route | None:
         """To the farthest receiver that the wave reaches, and to nearer ones, where Q has spared more short waves."""
@@ -112,10 +116,8 @@ class Shot:
         return Route.of(wave, speeds, losses, times, np.abs(line) / length, band)
 
     def _straight(self, wave: Wave, end: Real) -> Route | None:
-        places, points = self._along(end)
-        found = [
-            (self.columns.at(place), row) for place, row in zip(places, self.columns.cell(points)[:, -1], strict=True)
-        ]
+        columns, points = self._along(end)
+        found = zip(columns, self.columns.cell(points)[:, -1].tolist(), strict=True)
         speeds, losses = np.array([(column.speed[wave][row], column.loss[wave][row]) for column, row in found]).T
         grazing = self._depth(self.source) * self._depth(end) / max(float(np.linalg.norm(end - self.source)), 1e-9)
         return self._line(wave, end - self.source, speeds, losses, self._ghosted(grazing))
@@ -138,7 +140,7 @@ class Shot:
         """For the top of each row under the source: whether its echo comes back within the record."""
         return self._echoes(wave) <= self.job.time.duration
 
-    @property
+    @cached_property
     def _rows(self) -> tuple[int, int]:
         return int(self.columns.cell(self.source)[-1]), int(np.median(self.columns.cell(self.receivers)[:, -1]))
 
@@ -161,7 +163,7 @@ class Shot:
     def _guided(self, guide: Guide, end: Real) -> Route | None:
         """A Rayleigh or a Scholte wave, which runs in the top third of a wavelength of the solid."""
         step, omega, found = self.columns.model.spacing[-1], self.band.omega, []
-        for column in map(self.columns.at, self._along(end)[0]):
+        for column in self._along(end)[0]:
             top = int(column.solid.argmax())
             if column.solid[top] and (top > 0 if guide == "sea-floor" else top == 0 and self.free):
                 rows = slice(top, top + 1 + int(2 * column.speed["S"][top] / (self.band.middle * step)))

@@ -48,12 +48,11 @@ def _worst_echoes(grids: Grids, survey: Survey, equation: Equation) -> list[Echo
     ]
     if job.numerics.aperture is not None:
         gaps = [np.append(np.minimum(gap[:-1], job.numerics.aperture), gap[-1]) for gap in gaps]
-    at_the_top = max((echo.speed for shot in grids.waves.echoes for echo in shot), default=fastest)
     found = []
     for end, across in enumerate((gaps[0] + gaps[1], gaps[2] + gaps[3])):
         for axis in range(equation.ndim):
             top = end == 0 and axis == equation.ndim - 1
             along = min(float(np.linalg.norm(np.delete(offsets, axis))), fastest * job.time.duration)
             if not (top and equation.free_surface):
-                found.append(Echo(axis, float(across[axis]), along, at_the_top if top else fastest))
+                found.append(Echo(axis, float(across[axis]), along, grids.waves.fastest if top else fastest))
     return found

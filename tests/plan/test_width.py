@@ -1,0 +1,58 @@
+"""`boundary.width = "auto"`, against layers so thick that nothing comes back."""
+
+import pytest
+from reference import misfit, plan_of, simulate
+from unlike_jobs import FREE, JOBS, changed, job_of, layers
+
+from hpcq.job.load import load_job
+from hpcq.job.schema import FIRST_SCHEME
+from hpcq.plan.plan import make_plan
+
+SEDIMENT = layers(307.0, vp=(1500.0, 2500.0), rho=(1000.0, 2000.0))
+MARINE = job_of((1200, 600), 12.0, SEDIMENT, [203.0, 20.0], ([400, 25], [1200, 25]), 1.3, boundary=FREE)
+
+
+def width_of(job, **tables):
+    return plan_of(job, **tables).resolved_job().boundary.width
+
+
+def echo_of(job):
+    return misfit(simulate(plan_of(job)), simulate(plan_of(job, boundary={"width": 70})))
+
+
+def test_thin_layers_keep_their_share_of_the_tolerance():
+    strict = changed(MARINE, numerics={"tolerance": 0.0005})
+    assert width_of(MARINE) == 10 < width_of(strict)
+    assert echo_of(MARINE) < 0.15 * 0.005
+    assert echo_of(strict) < 0.15 * 0.0005
+
+
+def test_a_long_grazing_wave_gets_thicker_layers_than_usual():
+    job = job_of((7200, 600), 12.0, {"vp": 2000.0}, [100.0, 12.0], ([4000, 12], [7100, 12]), 3.8)
+    assert width_of(job) > 20
+    assert echo_of(job) < 0.005 < echo_of(changed(job, boundary={"width": 20}))
+
+
+def test_one_shot_along_a_side_counts_for_the_whole_survey():
+    shots = [[200.0, 400.0, 20.0]] * 40
+    job = job_of((3000, 800, 600), 20.0, SEDIMENT, shots[0], ([100, 0, 0], [2700, 0, 0]), 2.0, boundary=FREE)
+    job = changed(job, source={"positions": shots, "frequency": 7.0}, receivers={"relative": True})
+    assert width_of(job) == 10 < width_of(job, source={"positions": [shots[0], [200.0, 0.0, 20.0], *shots]})
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        JOBS["Two solids under a free surface"],
+        changed(MARINE, model={"vp": 1500.0, "rho": 1000.0}),
+        MARINE | {"source": {"positions": [[203.0, 20.0]], "wavelet": "step", "sigma": 0.02}},
+    ],
+    ids=["solid", "ghost alone", "slow tail"],
+)
+def test_these_keep_the_usual_width(job):
+    assert width_of(job) == 20
+
+
+def test_the_first_scheme_and_a_named_width_are_kept():
+    assert make_plan(load_job(MARINE).under_scheme(FIRST_SCHEME)).grid(0).layers == ((20, 20), (0, 20))
+    assert width_of(MARINE, boundary={"width": 33}) == 33
