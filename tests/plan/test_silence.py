@@ -17,7 +17,7 @@ JOB = SHARED | {
     "source": {"positions": [[200.0, 150.0]], "frequency": 12.0},
     "receivers": {"positions": [[120.0, 130.0], [260.0, 170.0]]},
     "time": {"duration": 0.25, "sample_interval": 0.004},
-    "boundary": {"top": "free", "width": 5},
+    "boundary": {"top": "free", "width": 10},
 }
 ON_TOP, BURIED = [203.0, 100.0], [203.0, 150.0]
 WATER = {"vs": 0.0, "rho": 1000.0, "qs": 50.0}

@@ -182,8 +182,9 @@ def test_displacement_and_acceleration_belong_to_the_velocity_up_to_the_last_sam
         "output": {"displacement": True, "acceleration": True},
         "time": {"duration": 0.12, "sample_interval": 2.5e-4},
     }
-    short = record(plan_of(job, numerics={"dispersion_correction": corrected}))
-    long = record(plan_of(job, numerics={"dispersion_correction": corrected}, time={"duration": 0.2}))
+    plan = plan_of(job, numerics={"dispersion_correction": corrected})
+    longer = {"duration": 0.2, "step": plan.clock.time_step}
+    short, long = record(plan), record(plan_of(job, numerics={"dispersion_correction": corrected}, time=longer))
     for name, traces in short.items():
         assert misfit(traces, long[name][:, : traces.shape[1]]) < 1e-3, name
     for lower, higher in ("displacement_z", "velocity_z"), ("velocity_x", "acceleration_x"):
