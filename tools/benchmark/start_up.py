@@ -6,6 +6,7 @@ Its own share stays the same. The result exists and the caches are filled, as af
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -73,9 +74,9 @@ def traces_of_a_gradient(bench: Bench, folder: Path, traces: int, _: ExitStack) 
     return _task(bench, "gradient", _line(folder, traces), "--observed", folder / "line.su")
 
 
-def ranks(bench: Bench, folder: Path, count: int, _: ExitStack) -> Contestant:
-    """One shot, with 96,000 cells and 25 receivers for each rank."""
-    receivers = {"start": [0.0, 0.0, 20.0], "step": [80.0, 80.0, 0.0], "count": [count * 5 // 4, 20]}
+def ranks(bench: Bench, folder: Path, count: int, _: ExitStack, lines: int = 0) -> Contestant:
+    """One shot, with 96,000 cells for each rank. It has `lines` of 20 receivers, or else 25 receivers for each rank."""
+    receivers = {"start": [0.0, 0.0, 20.0], "step": [80.0, 80.0, 0.0], "count": [lines or count * 5 // 4, 20]}
     job = _job(folder, [10 * count, 160, 60], [[200.0, 200.0, 20.0]], receivers)
     return _task(bench, "run", job, HPCQ_SIMULATED_RANKS=str(count))
 
@@ -84,7 +85,8 @@ CASES: dict[str, tuple[Case, int]] = {
     "array tasks": (array_tasks, 50),
     "traces, a task of a run": (traces_of_a_run, 50_000),
     "traces, a requeued gradient": (traces_of_a_gradient, 50_000),
-    "simulated ranks": (ranks, 400),
+    "simulated ranks": (partial(ranks, lines=500), 400),
+    "simulated ranks, and their receivers": (ranks, 400),
 }
 
 
