@@ -121,7 +121,7 @@ def test_lambs_problem_at_11_points_per_wavelength(kind, depth, q):
 
 @pytest.mark.slow
 def test_lambs_problem_in_3d():
-    assert lamb(3, "vertical", 0.0, q=np.inf, qs=np.inf) < 0.01
+    assert lamb(3, "vertical", 0.0, q=np.inf, qs=np.inf) < 0.004
 
 
 def test_surface_waves_converge_faster_than_the_square_of_the_spacing():

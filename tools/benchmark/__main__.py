@@ -14,6 +14,7 @@ from harness import Bench
 SECTIONS = {
     "devito": "kernels.against_devito",
     "deepwave": "shot.against_deepwave",
+    "ordinary": "ordinary.run",
     "cores": "kernels.two_cores",
     "layers": "kernels.layers",
     "growth": "kernels.growth",
