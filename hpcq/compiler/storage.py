@@ -75,7 +75,8 @@ def aligned_zeros(size: int, dtype: DTypeLike) -> NDArray:
 
 
 class Storage:
-    def __init__(self, program: Program, block: Block, dtype: DTypeLike) -> None:
+    def __init__(self, program: Program, block: Block, dtype: DTypeLike, medium: NDArray | None = None) -> None:
+        """It may share the `medium` of another storage of the same program and block."""
         self.program, self.block, self.dtype = program, block, np.dtype(dtype)
         self.table = np.zeros(TABLE_SHAPE, np.int64)
         self.table[INTERIOR_START : INTERIOR_STOP + 1, : program.ndim] = np.transpose(block.interior)
@@ -86,7 +87,11 @@ class Storage:
         self.fields = pools["field", -1]  # flat, for sources and receivers
         for kind in ("memory", "medium"):
             shape = (*block.shape[:-1], block.shape[-1] // RUN, len(program.members(kind)), RUN)
-            self._register((kind, -1), np.moveaxis(aligned_zeros(prod(shape), dtype).reshape(shape), -2, 0))
+            if kind == "medium" and medium is not None:
+                self._register((kind, -1), medium)
+            else:
+                self._register((kind, -1), np.moveaxis(aligned_zeros(prod(shape), dtype).reshape(shape), -2, 0))
+        self.medium = self._groups["medium", -1]
         for axis, cells in enumerate(block.shape):
             self._register(("profile", axis), np.zeros((len(program.members("profile", axis)), cells), dtype))
         self._register(("constant", -1), np.zeros((len(program.members("constant")), 1), dtype))

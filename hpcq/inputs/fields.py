@@ -112,9 +112,14 @@ class Layered:
     def at(self, coordinates: Coordinates) -> np.ndarray:
         values = None
         for layer, plane in zip(self.layers, self.interfaces, strict=True):
-            inside = layer.value + layer.gradient * np.maximum(plane.below(coordinates), 0)
-            holds = plane.holds(coordinates, self.grid.spacing[-1])
-            values = inside if values is None else np.where(holds, inside, values)
+            inside = (
+                layer.value + layer.gradient * np.maximum(plane.below(coordinates), 0)
+                if layer.gradient
+                else np.array(layer.value)
+            )
+            values = (
+                inside if values is None else np.where(plane.holds(coordinates, self.grid.spacing[-1]), inside, values)
+            )
         return np.asarray(values)
 
 

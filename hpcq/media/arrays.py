@@ -4,6 +4,7 @@ Along an axis the cells are a stack of layers, so the face between two of them i
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from math import ceil, prod
 from typing import Any
 
@@ -39,6 +40,8 @@ class Remap:
     def __call__(self, values: Real, smoother: Filter | None) -> Real:
         if values.shape[self.axis] == 1:
             return values
+        if not self.filtered and (cells := self._copied) is not None:
+            return values.take(cells, self.axis)
         values = np.moveaxis(values, self.axis, 0)
         columns = values.reshape(len(values), -1)
         means = self._matrix("means", self._overlaps, len(values)) @ columns
@@ -50,6 +53,12 @@ class Remap:
             )
             means = np.maximum(means + ringing, FLOOR * means)
         return np.moveaxis(means.reshape(-1, *values.shape[1:]), 0, self.axis)
+
+    @cached_property
+    def _copied(self) -> Index | None:
+        """The cell of each place, if each lies within one."""
+        cells, weights = self._overlaps()
+        return cells[weights == 1] if (weights == 1).any(axis=1).all() else None
 
     def variation(self, values: Real) -> Real:
         """The jumps across the faces near each place, added up whatever their sign, per metre."""

@@ -23,7 +23,7 @@ class Step:
 
     plane: Interface
     rows: slice
-    above: Sequence[Real]  # the quantities on each side, at the nearest point of the plane
+    above: Sequence[Real]  # the quantities on each side, at a point of the plane nearby
     below: Sequence[Real]
     axis: int  # along which it is smoothed
     boxes: Boxes  # along that axis
@@ -46,25 +46,32 @@ class Step:
 
 def formula_means(earth: Earth, quantities: Quantities, places: Places) -> list[Real]:
     """Arrays among the fields count with their nearest cell."""
-    means = list(quantities.of(Points(earth, places.centres)))
-    ringing = [np.zeros((1,) * len(places.axes)) for _ in quantities.filters]
+    means = [Sum(values, places) for values in quantities.of(Points(earth, places.centres))]
+    ringing = [Sum(np.zeros((1,) * len(places.axes)), places) for _ in quantities.filters]
     sides = [places]
     if places.image is not None and quantities.filters:  # the ringing above the surface comes back as its image
         sides.append(replace(places, axes=(*places.axes[:-1], _mirrored(places.axes[-1], places.image))))
     for seen in sides:
         for step in steps_near(earth, quantities, seen):
             share, kept = step.share_below, _not_air(step) if quantities.spare_air else 1.0
+            cut = np.flatnonzero((share != step.beneath).any(axis=tuple(range(share.ndim - 1))))
+            rows = slice(cut[0], cut[-1] + 1) if len(cut) and seen is places else None
+            moved = (kept * (share - step.beneath))[..., rows] if rows else 0.0
             for index, (above, below) in enumerate(zip(step.above, step.below, strict=True)):
-                if seen is places:
-                    change = kept * (below - above) * (share - step.beneath)
-                    means[index] = added(means[index], change, step.rows, places)
+                if (above == below).all():
+                    continue
+                if rows:
+                    jump = below - above
+                    means[index].add(
+                        (jump[..., rows] if jump.shape[-1] > 1 else jump) * moved, step.rows.start + rows.start
+                    )
                 if smoother := quantities.filter(index):
                     jump = kept * step.sharpness * smoother.usable(above, below)
-                    change = jump * (smoother.step(step.cells_below, jump > 0) - share)
-                    ringing[index] = added(ringing[index], change, step.rows, places)
+                    ringing[index].add(jump * (smoother.step(step.cells_below, jump > 0) - share), step.rows.start)
+    found = [mean.values for mean in means]
     for index, extra in enumerate(ringing):
-        means[index] = np.maximum(means[index] + extra, FLOOR * np.maximum(means[index], 0))
-    return means
+        found[index] = np.maximum(found[index] + extra.values, FLOOR * np.maximum(found[index], 0))
+    return found
 
 
 def steps_near(earth: Earth, quantities: Quantities, places: Places) -> Iterator[Step]:
@@ -89,6 +96,9 @@ def steps_near(earth: Earth, quantities: Quantities, places: Places) -> Iterator
         if plane.flat:
             number, foot = flat.index(plane), np.array(plane.top)
             sides = [[q[..., number : number + 1] if q.shape[-1] > 1 else q for q in side] for side in all_sides]
+        elif axis == len(lateral):  # straight above or below, which is the same for all rows
+            foot = -plane.below((*lateral, np.zeros(z.ndim * (1,))))
+            sides = _sides(earth, quantities, [*lateral, foot])
         else:
             *across, foot = (x - distance * n if n else x for x, n in zip((*lateral, depth), plane.normal, strict=True))
             sides = _sides(earth, quantities, [*across, foot])
@@ -117,9 +127,14 @@ def _mirrored(boxes: Boxes, surface: float) -> Boxes:
     return Boxes(2 * surface - boxes.centres, 2 * surface - boxes.stops, 2 * surface - boxes.starts)
 
 
-def added(values: Real, change: Real, rows: slice, places: Places) -> Real:
-    """`values` with `change` added on some rows."""
-    shape = (*np.broadcast_shapes(values.shape[:-1], change.shape[:-1]), len(places.axes[-1].centres))
-    values = np.array(np.broadcast_to(values, shape))
-    values[..., rows] += change
-    return values
+class Sum:
+    """Values at the places, to which changes are added a few rows at a time."""
+
+    def __init__(self, values: Real, places: Places) -> None:
+        self.values, self._rows, self._own = values, len(places.axes[-1].centres), False
+
+    def add(self, change: Real, first_row: int) -> None:
+        shape = (*np.broadcast_shapes(self.values.shape[:-1], change.shape[:-1]), self._rows)
+        if not self._own or shape != self.values.shape:
+            self.values, self._own = np.array(np.broadcast_to(self.values, shape), order="C"), True
+        self.values[..., first_row : first_row + change.shape[-1]] += change

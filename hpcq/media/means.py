@@ -1,6 +1,8 @@
 """The means of any quantities at any places, and the direction of the interfaces there."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import wraps
 
 import numpy as np
 
@@ -9,8 +11,10 @@ from hpcq.inputs.earth import Earth
 from hpcq.job.model_table import Q_FIELDS
 from hpcq.media.arrays import Remap, remapped
 from hpcq.media.filters import REACH, Real
-from hpcq.media.layers import added, formula_means, steps_near
+from hpcq.media.layers import Sum, formula_means, steps_near
 from hpcq.media.places import Boxes, Places, Quantities
+
+Averaging = Callable[[Earth, Quantities, Places], list[Real]]
 
 
 def in_cells(earth: Earth, fields: frozenset[str]) -> bool:
@@ -19,6 +23,23 @@ def in_cells(earth: Earth, fields: frozenset[str]) -> bool:
     return bool(arrays if any(earth.regridded) else arrays - set(Q_FIELDS))
 
 
+def _once_for_each_column(function: Averaging) -> Averaging:
+    """The absorbing layers at the sides repeat the model's edges."""
+
+    @wraps(function)
+    def averaging(earth: Earth, quantities: Quantities, places: Places) -> list[Real]:
+        found = [np.unique(boxes.centres, return_index=True, return_inverse=True) for boxes in places.axes[:-1]]
+        axes = (boxes[first] for boxes, (_, first, _) in zip(places.axes, found, strict=False))
+        results = function(earth, quantities, replace(places, axes=(*axes, places.axes[-1])))
+        for axis, (_, first, repeats) in enumerate(found):
+            if len(first) < len(repeats):
+                results = [values.take(repeats, axis) if values.shape[axis] > 1 else values for values in results]
+        return results
+
+    return averaging
+
+
+@_once_for_each_column
 def means(earth: Earth, quantities: Quantities, places: Places) -> list[Real]:
     if not in_cells(earth, quantities.fields):
         return formula_means(earth, quantities, places)
@@ -31,6 +52,7 @@ def means(earth: Earth, quantities: Quantities, places: Places) -> list[Real]:
     )
 
 
+@_once_for_each_column
 def normals(earth: Earth, quantities: Quantities, places: Places) -> list[Real]:
     """By axis, the square of the normal to the steps of the quantities that lie near each place. They add up to 1.
 
@@ -52,13 +74,14 @@ def normals(earth: Earth, quantities: Quantities, places: Places) -> list[Real]:
         )
         squares = [square + np.square(sum(variations[axis :: len(axes)])) for axis, square in enumerate(squares)]
     elif any(not plane.flat for plane in earth.interfaces(quantities.fields)):
+        sums = [Sum(square, places) for square in squares]
         for step in steps_near(earth, quantities, places):
             size = sum(np.abs(np.log(below / above)) for above, below in zip(step.above, step.below, strict=True))
             nearness = np.maximum(1 - np.abs(step.cells_below) / (REACH if quantities.filters else 1), 0)
             weight = size * np.square(np.square(nearness))
-            squares = [
-                added(s, weight * n**2, step.rows, places) for s, n in zip(squares, step.plane.normal, strict=True)
-            ]
+            for each, n in zip(sums, step.plane.normal, strict=True):
+                each.add(weight * n**2, step.rows.start)
+        squares = [each.values for each in sums]
     total = sum(squares)
     return [square / total for square in squares]
 
