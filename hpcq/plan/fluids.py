@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcq.equations.shared.base import Speeds
+from hpcq.inputs.earth import THINNEST, Points
 from hpcq.inputs.model import Model
 from hpcq.job.schema import Job
 
@@ -34,10 +35,15 @@ class Fluids:
         return self.job.boundary.top == "free" and (self.speeds.surface is None or self.speeds.seabed)
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """By the cell nearest to each point."""
+        """By the layer that holds each point, or else by its nearest cell. A point on a sea floor is in the solid."""
         if self._shear_field is None or not len(points):
             return np.ones(len(points), bool)
-        cells = self._cells(points if self.speeds.seabed else points[:1])
+        earth = self.model.earth
+        if earth and self._shear_field in earth.formulas:
+            gap = THINNEST * self.model.spacing[-1]
+            above, below = (Points(earth, points.T, side * gap).read(self._shear_field) for side in (-1, 1))
+            return np.resize((above == 0) & (below == 0), len(points))
+        cells = self._cells(points if self.speeds.fluids else points[:1])
         fluid, axis = np.zeros(len(cells), bool), self.model.slowest_axis
         for slab in self.model.slabs(
             tuple(map(slice, cells.min(axis=0).tolist(), (cells.max(axis=0) + 1).tolist())), axis

@@ -25,8 +25,10 @@ from hpcq.plan.accuracy.echoes import Layers
 from hpcq.plan.accuracy.estimate import Waves
 from hpcq.plan.accuracy.spacing import Grids
 from hpcq.plan.accuracy.width import choose_width
+from hpcq.plan.fluids import Fluids
 from hpcq.plan.memory import check_memory
 from hpcq.plan.q_model import choose_q_model
+from hpcq.plan.rough_floor import warn_of_rough_floor
 from hpcq.plan.silence import check_silence
 from hpcq.plan.speeds import fastest_by_row
 from hpcq.plan.stencil import Stencils
@@ -171,6 +173,8 @@ def plan_for_model(
     check_scale(model, speeds.slowest, wavelet.peak_frequency)
     with team.together():
         check_silence(job, model, survey, sources, speeds)
+        if stepping and team.rank == 0:
+            warn_of_rough_floor(Fluids(job, model, speeds), survey)
         q_model, q_error = choose_q_model(job, wavelet, speeds.inverse_q)
         stencils = Stencils.of(job, model, sources, kind.staggered(job), speeds.slowest)
         stencil = stencils.choose(max(model.spacing))

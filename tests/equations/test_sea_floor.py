@@ -133,3 +133,13 @@ def test_sloping_ground_under_air_is_refused_with_the_cure():
     with pytest.raises(hpcq.InputError, match="space_order = 2"):
         hpcq.check(job)
     hpcq.check(job | {"numerics": {"space_order": 2}})
+
+
+@pytest.mark.parametrize(("dip", "depth", "warned"), [(5.0, 125.0, True), (5.0, 60.0, False), (0.0, 100.0, False)])
+def test_a_node_on_a_floor_that_is_not_flat_gets_a_warning(dip, depth, warned, caplog):
+    job = flat_job([WATER, SOFT], [100.0], 20.0, [depth])
+    for name in "vp", "vs", "rho":
+        job["model"][name]["layers"][1]["dip"] = dip
+    hpcq.check(job)
+    assert ("receivers.positions: (250, 125) m is within a cell" in caplog.text) == warned
+    assert ("within a cell" in caplog.text) == warned
