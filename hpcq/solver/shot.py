@@ -42,14 +42,15 @@ class Simulation:
         with team.together():
             self.subdomain = Subdomain(grid, program, decomposition_of(plan, program, grid, team.size), team.rank)
             self.storage = make_storage(plan, self.subdomain)
-            if activity := activity_of(plan, self.subdomain, shot):
-                self.storage.restrict(activity)
         self.interpolator = Interpolator.of(plan, grid)
         place = (self.subdomain, self.storage, self.interpolator)
         self.sources = shot_sources(*place, plan.firing(shot), plan.equation.source(plan.clock.time_step), plan.clock)
         self._components = plan.equation.components()
         self._receivers = Receivers(*place, team, plan.survey.receivers(shot), self._components, plan.clock.records)
         self.receivers, self.record = self._receivers.indices, self._receivers.record
+        with team.together():
+            if activity := activity_of(plan, self.subdomain, shot):
+                self.storage.restrict(activity)
         self.stepper = Stepper(self.subdomain, self.storage, team, threads)
         steps = min(STEPS_PER_ADVANCE, UPDATES_PER_ADVANCE * team.size / prod(grid.shape))
         self.steps_per_advance = ceil(steps / self.stepper.depth) * self.stepper.depth

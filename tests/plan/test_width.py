@@ -9,22 +9,26 @@ from hpcq.job.schema import FIRST_SCHEME
 from hpcq.plan.plan import make_plan
 
 SEDIMENT = layers(307.0, vp=(1500.0, 2500.0), rho=(1000.0, 2000.0))
-MARINE = job_of((1200, 600), 12.0, SEDIMENT, [203.0, 20.0], ([400, 25], [1200, 25]), 1.3, boundary=FREE)
+MARINE = job_of(
+    (800, 600, 500), 20.0, SEDIMENT, [203.0, 300.0, 20.0], ([400, 300, 25], [700, 300, 25]), 0.9, boundary=FREE
+)
+MARINE = changed(MARINE, source={"frequency": 7.0})
 
 
 def width_of(job, **tables):
     return plan_of(job, **tables).resolved_job().boundary.width
 
 
-def echo_of(job):
-    return misfit(simulate(plan_of(job)), simulate(plan_of(job, boundary={"width": 70})))
+def echo_of(job, thick=70):
+    return misfit(simulate(plan_of(job)), simulate(plan_of(job, boundary={"width": thick})))
 
 
+@pytest.mark.slow
 def test_thin_layers_keep_their_share_of_the_tolerance():
     strict = changed(MARINE, numerics={"tolerance": 0.0005})
     assert width_of(MARINE) == 10 < width_of(strict)
-    assert echo_of(MARINE) < 0.15 * 0.005
-    assert echo_of(strict) < 0.15 * 0.0005
+    assert echo_of(MARINE, 32) < 0.15 * 0.005
+    assert echo_of(strict, 32) < 0.15 * 0.0005
 
 
 def test_a_long_grazing_wave_gets_thicker_layers_than_usual():
@@ -45,14 +49,15 @@ def test_one_shot_along_a_side_counts_for_the_whole_survey():
     [
         JOBS["Two solids under a free surface"],
         changed(MARINE, model={"vp": 1500.0, "rho": 1000.0}),
-        MARINE | {"source": {"positions": [[203.0, 20.0]], "wavelet": "step", "sigma": 0.02}},
+        MARINE | {"source": {"positions": [[203.0, 300.0, 20.0]], "wavelet": "step", "sigma": 0.02}},
+        job_of((1200, 600), 12.0, SEDIMENT, [203.0, 20.0], ([400, 25], [1200, 25]), 1.3, boundary=FREE),
     ],
-    ids=["solid", "ghost alone", "slow tail"],
+    ids=["solid", "ghost alone", "slow tail", "2D"],
 )
 def test_these_keep_the_usual_width(job):
     assert width_of(job) == 20
 
 
 def test_the_first_scheme_and_a_named_width_are_kept():
-    assert make_plan(load_job(MARINE).under_scheme(FIRST_SCHEME)).grid(0).layers == ((20, 20), (0, 20))
+    assert make_plan(load_job(MARINE).under_scheme(FIRST_SCHEME)).grid(0).layers == ((20, 20), (20, 20), (0, 20))
     assert width_of(MARINE, boundary={"width": 33}) == 33

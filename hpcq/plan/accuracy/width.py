@@ -7,7 +7,6 @@ from hpcq.equations.acoustic.equation import Acoustic
 from hpcq.equations.shared.base import Equation
 from hpcq.job.schema import USUAL_WIDTH
 from hpcq.plan.accuracy.echoes import Echo, Layers
-from hpcq.plan.accuracy.routes import STRONG_REFLECTOR
 from hpcq.plan.accuracy.spacing import Grids
 from hpcq.plan.budget import allowance
 
@@ -20,9 +19,7 @@ def choose_width(grids: Grids, survey: Survey, equation: Equation, layers: Layer
     """Thinner than usual if no shot can hear the difference, and thicker if a sampled shot would be badly off."""
     job, waves = grids.stencils.job, grids.waves
     for width in range(THINNEST, USUAL_WIDTH) if _may_thin(grids, equation) else ():
-        # Thin layers save little in 2D, so there a reflection, which is weaker, must keep the share too.
-        allowed = allowance(job, "absorbing layers") * (STRONG_REFLECTOR if equation.ndim == 2 else 1.0)
-        if layers.echo(width, _worst_echoes(grids, survey, equation)) <= allowed:
+        if layers.echo(width, _worst_echoes(grids, survey, equation)) <= allowance(job, "absorbing layers"):
             return width
     widths = range(USUAL_WIDTH, THICKEST[equation.ndim])
     fine = (n for n in widths if waves.error_of_sides(n, layers) <= TROUBLING * job.numerics.tolerance)
@@ -32,6 +29,8 @@ def choose_width(grids: Grids, survey: Survey, equation: Equation, layers: Layer
 def _may_thin(grids: Grids, equation: Equation) -> bool:
     """Solids are stable only with the sponge of the usual width, and slow tails need that width too. So does a fluid
     with nothing under its free surface: the ghost all but cancels its traces, and not the echo from its bottom."""
+    if equation.ndim == 2:  # thin layers save little there, and their echo shows in a measured Q
+        return False
     reflects = any(found.total > WEAK_REFLECTORS for found in grids.waves.interfaces)
     return isinstance(equation, Acoustic) and not grids.stencils.tail and (reflects or not equation.free_surface)
 
