@@ -11,7 +11,7 @@ def command(job: JobFile, observed: ObservedFile, flags: Flags) -> None:
     It runs wherever `hpcq run` does. Every iteration is stored, and running it again resumes.
     """
     with running(job, flags) as (loaded, path, resources, world):
-        from hpcq.inverse.inversion import invert_survey
+        from hpcq.inverse.optimiser.inversion import invert_survey
         from hpcq.inverse.planning import inversion_plan
 
         invert_survey(*inversion_plan(loaded, world), observed, path, resources, world, flags.overwrite)

@@ -10,7 +10,7 @@ from hpcq.cluster.slurm_coordinator import coordinator
 from hpcq.cluster.slurm_script import Batch, Shell
 from hpcq.errors import InputError
 from hpcq.inverse.guard import optimiser_bytes, shot_bytes
-from hpcq.inverse.mask import FEWER_UNKNOWNS
+from hpcq.inverse.optimiser.mask import FEWER_UNKNOWNS
 from hpcq.job.slurm import SlurmTable
 from hpcq.plan.loads import PROCESS_BYTES
 from hpcq.plan.plan import Plan

@@ -13,8 +13,8 @@ from hpcq.formats.stored import by
 from hpcq.inverse.data.observed import ObservedSource
 from hpcq.inverse.data.residuals import UNFILTERED, Band
 from hpcq.inverse.gradient import gradient_to_file, introduce, prepared
-from hpcq.inverse.inversion import invert_survey
 from hpcq.inverse.misfit import ShotGradient
+from hpcq.inverse.optimiser.inversion import invert_survey
 from hpcq.inverse.outcomes import Gradient, Inversion, as_gradient, load_gradient, load_inversion
 from hpcq.inverse.planning import bounded_plan, gradient_plan, inversion_plan
 from hpcq.inverse.sums.in_memory import sum_in_memory

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from hpcq.disk.blocks import Block
-from hpcq.inverse.budget import Budget
 from hpcq.inverse.data.observed import Observed, ObservedSource, open_observed
+from hpcq.inverse.derivatives.budget import Budget
 from hpcq.inverse.files import gradient_contents, write_arrays
 from hpcq.inverse.guard import check_node
 from hpcq.inverse.misfit import ShotGradient

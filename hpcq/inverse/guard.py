@@ -2,9 +2,9 @@
 
 from math import prod
 
-from hpcq.inverse.adjoint_kernel import SUMS
-from hpcq.inverse.budget import Budget
-from hpcq.inverse.mask import FEWER_UNKNOWNS, count_unknowns
+from hpcq.inverse.derivatives.adjoint_kernel import SUMS
+from hpcq.inverse.derivatives.budget import Budget
+from hpcq.inverse.optimiser.mask import FEWER_UNKNOWNS, count_unknowns
 from hpcq.inverse.sums.share import BLOCK_BYTES
 from hpcq.plan.loads import PROCESS_BYTES
 from hpcq.plan.memory import SMALLER_SHOTS, check_memory

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from hpcq.disk.blocks import Block
 from hpcq.errors import HpcqError, Stopped
-from hpcq.inverse.adjoint import Adjoint
-from hpcq.inverse.adjoint_kernel import SUMS
-from hpcq.inverse.budget import Budget
 from hpcq.inverse.data.observed import Observed
 from hpcq.inverse.data.residuals import UNFILTERED, Band, Drive, compare
-from hpcq.inverse.replay import Replay
+from hpcq.inverse.derivatives.adjoint import Adjoint
+from hpcq.inverse.derivatives.adjoint_kernel import SUMS
+from hpcq.inverse.derivatives.budget import Budget
+from hpcq.inverse.derivatives.replay import Replay
 from hpcq.inverse.sums.share import Real, Share
 from hpcq.plan.plan import Plan
 from hpcq.results.input_files import Inputs

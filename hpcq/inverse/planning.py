@@ -11,7 +11,7 @@ from hpcq.equations.shared.base import Ranges
 from hpcq.errors import InputError
 from hpcq.inputs.model import Model
 from hpcq.inputs.scan import field_ranges, scan_model
-from hpcq.inverse.mask import count_unknowns
+from hpcq.inverse.optimiser.mask import count_unknowns
 from hpcq.job.schema import Job
 from hpcq.media.fluid import equivalent
 from hpcq.parallel.team import Team

@@ -11,10 +11,10 @@ import hpcq
 from hpcq.examples.jobs import jobs_folder
 from hpcq.formats.stored import whole
 from hpcq.inputs.model import open_model
-from hpcq.inverse.descent import Descent, Evaluation
+from hpcq.inverse.optimiser.descent import Descent, Evaluation
+from hpcq.inverse.optimiser.unknowns import Unknowns
 from hpcq.inverse.planning import bounded_plan
 from hpcq.inverse.state import State
-from hpcq.inverse.unknowns import Unknowns
 from hpcq.job.load import load_job
 from hpcq.parallel.team import ALONE
 from hpcq.results.ledger import Ledger

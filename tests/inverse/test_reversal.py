@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from inverse_jobs import awkward_job, changed, data_for
 
 import hpcq
-from hpcq.inverse.budget import Budget
+from hpcq.inverse.derivatives.budget import Budget
+from hpcq.inverse.derivatives.reversal import Reversal
 from hpcq.inverse.planning import gradient_plan
-from hpcq.inverse.reversal import Reversal
 from hpcq.job.load import load_job
 from hpcq.parallel.team import ALONE
 

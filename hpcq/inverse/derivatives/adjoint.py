@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from hpcq.compiler.cell import Array
 from hpcq.formats.stored import Window, extent
-from hpcq.inverse.adjoint_kernel import DRIVEN, SUMS, adjoint_program
 from hpcq.inverse.data.residuals import Drive
+from hpcq.inverse.derivatives.adjoint_kernel import DRIVEN, SUMS, adjoint_program
 from hpcq.inverse.planning import kernel_of
 from hpcq.inverse.sums.folding import fold
 from hpcq.inverse.sums.share import Fields

@@ -12,17 +12,17 @@ from hpcq.equations.shared.base import Ranges
 from hpcq.errors import Stopped
 from hpcq.inverse.data.observed import ObservedSource
 from hpcq.inverse.data.residuals import UNFILTERED, Band
-from hpcq.inverse.descent import Descent, Evaluation, Position
 from hpcq.inverse.files import DATASETS, inversion_contents, write_arrays
 from hpcq.inverse.gradient import introduce, prepared
 from hpcq.inverse.guard import check_optimiser
 from hpcq.inverse.misfit import ShotGradient
+from hpcq.inverse.optimiser.descent import Descent, Evaluation, Position
+from hpcq.inverse.optimiser.trials import Changes, Trials
+from hpcq.inverse.optimiser.unknowns import Unknowns
 from hpcq.inverse.outcomes import Inversion, as_gradient, as_inversion
 from hpcq.inverse.planning import describe_bounds
 from hpcq.inverse.state import State
 from hpcq.inverse.sums.share import Real
-from hpcq.inverse.trials import Changes, Trials
-from hpcq.inverse.unknowns import Unknowns
 from hpcq.parallel.team import Team
 from hpcq.plan.plan import Plan
 from hpcq.progress import duration

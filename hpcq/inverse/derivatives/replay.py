@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcq.compiler.storage import aligned_zeros
-from hpcq.inverse.adjoint_kernel import recording_program
+from hpcq.inverse.derivatives.adjoint_kernel import recording_program
+from hpcq.inverse.derivatives.reversal import Reversal
 from hpcq.inverse.planning import kernel_of
-from hpcq.inverse.reversal import Reversal
 from hpcq.solver.shot import Simulation
 from hpcq.solver.stepper import Stepper
 

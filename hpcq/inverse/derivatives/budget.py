@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcq.errors import InputError
-from hpcq.inverse.adjoint_kernel import adjoint_program
+from hpcq.inverse.derivatives.adjoint_kernel import adjoint_program
+from hpcq.inverse.derivatives.reversal import Reversal
 from hpcq.inverse.planning import kernel_of
-from hpcq.inverse.reversal import Reversal
 from hpcq.plan.loads import SOURCE_TAP_BYTES, Bytes
 from hpcq.plan.plan import Plan
 from hpcq.plan.sizing import loads_of

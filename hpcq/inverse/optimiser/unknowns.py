@@ -16,7 +16,7 @@ from hpcq.equations.shared.base import Ranges
 from hpcq.errors import InputError
 from hpcq.formats.stored import whole
 from hpcq.inputs.model_files import per_axis
-from hpcq.inverse.mask import open_mask
+from hpcq.inverse.optimiser.mask import open_mask
 from hpcq.inverse.outcomes import Gradient
 from hpcq.inverse.planning import describe_bounds
 from hpcq.inverse.sums.share import Real

@@ -1,0 +1,1 @@
+"""One shot's adjoint and linearised wavefields."""

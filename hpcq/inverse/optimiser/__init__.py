@@ -1,0 +1,1 @@
+"""The optimiser of `hpcq invert`, and what it varies."""
