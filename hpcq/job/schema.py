@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, model_validator
+from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from hpcq.formats.detect import data_files
 from hpcq.job.inversion import InversionTable
@@ -175,9 +175,17 @@ class Job(Table):
     numerics: NumericsTable = Field(default_factory=NumericsTable)
     output: OutputTable = Field(default_factory=OutputTable)
     slurm: SlurmTable = Field(default_factory=SlurmTable)
-    inversion: InversionTable = Field(default_factory=InversionTable)
+    inversion: InversionTable = Field(default_factory=InversionTable, validate_default=True)
     _name: str = PrivateAttr("job")
     _scheme: int = PrivateAttr(SCHEME)
+
+    @field_validator("inversion")
+    @classmethod
+    def _with_shear(cls, table: InversionTable, info: ValidationInfo) -> InversionTable:
+        elastic = "model" in info.data and info.data["model"].vs is not None
+        if elastic and "parameters" not in table.model_fields_set:
+            return table.model_copy(update={"parameters": ("vp", "q", "vs", "qs")})
+        return table
 
     @property
     def name(self) -> str:
