@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from hpcq.acquisition.waveforms import Wavelet
 from hpcq.job.schema import FIRST_SCHEME, Job
 
-TAPER_RECORDS = 24  # past the last sample, so that the record's spectrum does not ring
+# A record goes on for so many readings past the last sample, so that its spectrum does not ring. The first scheme
+# tapers them. Later ones need fewer, since they continue the record by prediction.
+TAPER_RECORDS, SPARE_RECORDS = 24, 8
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,8 @@ class Clock:
     snapshot_interval: float | None
     stride: int  # receivers are read every this many steps
     on_samples: bool = False  # the records are the samples, with nothing to correct
-    tapered: bool = True  # the record goes on past the last sample, as a trace that is resampled needs
+    spare: int = SPARE_RECORDS  # readings past the last sample, which a trace that is resampled needs
+    tapered: bool = False  # the last readings are faded out, as in the first scheme
 
     @classmethod
     def of(cls, job: Job, wavelet: Wavelet, time_step: float) -> "Clock":
@@ -29,12 +32,14 @@ class Clock:
         # Twice the rate that the wavelet needs: that leaves room for the taper's spectrum.
         stride = max(1, floor(1 / (4 * wavelet.band(1e-3)[1] * time_step)))
         clock = cls(time_step, corrected, time.duration, time.sample_interval, job.output.snapshot_interval, stride)
+        if job.scheme == FIRST_SCHEME:
+            clock = replace(clock, spare=TAPER_RECORDS, tapered=True)
         ratio = time.sample_interval / time_step
         if not corrected and abs(ratio - round(ratio)) < 1e-9 and round(ratio) > 0:
             # Velocities lie half a step off the samples, and are resampled even so.
             has_velocity = not job.model.given().keys().isdisjoint({"vs", "c33"})
-            tapered = has_velocity and job.scheme > FIRST_SCHEME
-            return replace(clock, stride=round(ratio), on_samples=True, tapered=tapered)
+            spare = SPARE_RECORDS * (has_velocity and job.scheme > FIRST_SCHEME)
+            return replace(clock, stride=round(ratio), on_samples=True, spare=spare)
         return clock
 
     @property
@@ -58,7 +63,7 @@ class Clock:
 
     @property
     def records(self) -> int:
-        return ceil(self.duration / (self.stride * self.time_step) - 1e-9) + 1 + TAPER_RECORDS * self.tapered
+        return ceil(self.duration / (self.stride * self.time_step) - 1e-9) + 1 + self.spare
 
     @property
     def steps(self) -> int:

@@ -5,7 +5,7 @@ the wavelet's spectrum at Ω(ω), and the traces get at Ω what was recorded at 
 Without the correction Ω = ω, and the same transforms only resample.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import ceil, erfc
 
 import numpy as np
@@ -58,6 +58,8 @@ class Resampler:
 
     def __init__(self, clock: Clock, lead: float, derivative: int = 0) -> None:
         dt, interval, records = clock.time_step, clock.time_step * clock.stride, clock.records
+        self.prediction = np.zeros((0, 1)) if clock.tapered else _prediction()[:, -records:]
+        records += len(self.prediction)
         self.samples = clock.samples
         highest = min(np.pi / interval, HIGHEST_PHASE / dt) if clock.corrected else np.pi / interval
         reach = 2 / dt * np.sin(highest * dt / 2) if clock.corrected else highest
@@ -71,9 +73,10 @@ class Resampler:
         self.length, self.middle = _fast_length(2 * records), records // 2
         shape = np.pi * np.sqrt((0.75 * self.WIDTH) ** 2 - 0.8)
         root = np.sqrt(shape**2 - (np.pi * self.WIDTH * (np.arange(records) - self.middle) / self.length) ** 2)
-        taper = [erfc(8 / np.sqrt(2) * (n / TAPER_RECORDS - 0.5)) / 2 for n in range(1, TAPER_RECORDS + 1)]
         self.scale = root / (self.WIDTH * np.sinh(root))
-        self.scale[-TAPER_RECORDS:] *= taper
+        if clock.tapered:
+            taper = [erfc(8 / np.sqrt(2) * (n / TAPER_RECORDS - 0.5)) / 2 for n in range(1, TAPER_RECORDS + 1)]
+            self.scale[-TAPER_RECORDS:] *= taper
         bins = omega * interval * self.length / (2 * np.pi)
         nearest = np.floor(bins).astype(int) + np.arange(1 - self.WIDTH // 2, 1 + self.WIDTH // 2)[:, None]
         self.window = np.i0(shape * np.sqrt(np.maximum(1 - (2 * (nearest - bins) / self.WIDTH) ** 2, 0)))
@@ -86,8 +89,9 @@ class Resampler:
 
     def __call__(self, record: NDArray) -> Real:
         centred = np.zeros(self.length)
-        scaled = record * self.scale
-        centred[: len(record) - self.middle], centred[-self.middle :] = scaled[self.middle :], scaled[: self.middle]
+        predicted = (self.prediction * record[-self.prediction.shape[1] :]).sum(axis=1)
+        scaled = np.concatenate([record, predicted]) * self.scale
+        centred[: len(scaled) - self.middle], centred[-self.middle :] = scaled[self.middle :], scaled[: self.middle]
         spectrum = (np.fft.fft(centred).take(self.bins) * self.window).sum(axis=0)
         trace = np.fft.irfft(spectrum * self.phase, self.output_length)[:: self.thinning][: self.samples]
         return trace if self.ramp is None else trace - trace[0] + spectrum[0].real * self.ramp
@@ -107,7 +111,24 @@ class Resampler:
             for part in (spectrum.real, spectrum.imag)
         )
         centred = np.fft.fft(real + 1j * imaginary).real
-        return np.concatenate([centred[-self.middle :], centred[: len(self.scale) - self.middle]]) * self.scale
+        whole = np.concatenate([centred[-self.middle :], centred[: len(self.scale) - self.middle]]) * self.scale
+        record, predicted = np.split(whole, [len(whole) - len(self.prediction)])
+        record[-self.prediction.shape[1] :] += (self.prediction.T * predicted).sum(axis=1)
+        return record
+
+
+@cache
+def _prediction(known: int = 16, added: int = 24) -> Real:
+    """The matrix that continues a record from its last readings down to zero, with the least energy above its band.
+
+    Readings come at twice the rate that the wavelet needs, so the band is the lower half of their frequencies.
+    """
+    edge, pairs = np.cos(0.55 * np.pi), known // 2
+    nulls = np.arccos(edge + (1 - edge) * np.cos(np.pi * (np.arange(pairs) + 0.5) / (2 * pairs)) ** 2)
+    high_pass = np.poly(np.exp(1j * np.concatenate([nulls, -nulls]))).real  # Chebyshev's
+    leaks = np.array([np.convolve(unit, high_pass / np.abs(high_pass).sum())[known:] for unit in np.eye(known + added)])
+    system = np.vstack([leaks[known:].T, 1e-4 * np.eye(added)])  # the damping keeps it from amplifying rounding
+    return np.linalg.lstsq(system, np.vstack([-leaks[:known].T, np.zeros((added, known))]))[0]
 
 
 resampler_for = lru_cache(maxsize=8)(Resampler)

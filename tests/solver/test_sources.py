@@ -142,6 +142,18 @@ def test_derived_outputs_have_exact_transposes(derivative, corrected):
     assert np.vdot(raw, to_record(traces, clock, -0.5, derivative)) == pytest.approx(forward, rel=1e-11)
 
 
+@pytest.mark.parametrize(("step", "stride"), [(0.0011, 10), (0.0035, 3), (0.005, 2)])
+def test_a_wave_at_the_end_of_the_record_is_resampled_as_any_other(step, stride):
+    clock, arrivals = Clock(step, False, 1.0, 0.004, None, stride), np.linspace(0.8, 1.3, 51)[:, None]
+
+    def ricker(times):
+        phase = (np.pi * 7 * (times - arrivals)) ** 2
+        return (1 - 2 * phase) * np.exp(-phase)
+
+    record = ricker((np.arange(clock.records) * stride - 0.5) * step)
+    assert np.abs(to_traces(record, clock, -0.5) - ricker(clock.times)).max() < 2e-5
+
+
 SIGMA, VP, RHO = 0.008, 3000.0, 2500.0
 EXPLOSION = {
     "model": {"spacing": 10.0, "shape": [21, 21, 21], "vp": VP, "vs": 1800.0, "rho": RHO},
