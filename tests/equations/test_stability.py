@@ -71,6 +71,14 @@ def test_50000_steps_decay(name):
     assert last < max(1.2 * halfway, 1e-4 * first)
 
 
+@pytest.mark.slow
+def test_the_thinnest_automatic_layers_of_a_solid_decay():
+    job = job_of(BACKWARD["channel"]) | {"boundary": {"top": "free", "width": 12}}
+    job["time"]["duration"] = 50_100 * plan_of(job).clock.time_step
+    first, halfway, last = pressures(plan_of(job), 50_000)
+    assert last < min(1.2 * halfway, 0.001 * first)
+
+
 @pytest.mark.parametrize("name", [name for name in BACKWARD if name != "seabed"])  # its seam keeps that one stable
 @pytest.mark.slow
 def test_those_media_do_grow_in_plain_layers(name):

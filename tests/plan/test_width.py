@@ -4,6 +4,7 @@ import pytest
 from reference import misfit, plan_of, simulate
 from unlike_jobs import FREE, JOBS, changed, job_of, layers
 
+import hpcq
 from hpcq.job.load import load_job
 from hpcq.job.schema import FIRST_SCHEME
 from hpcq.plan.plan import make_plan
@@ -13,6 +14,11 @@ MARINE = job_of(
     (800, 600, 500), 20.0, SEDIMENT, [203.0, 300.0, 20.0], ([400, 300, 25], [700, 300, 25]), 0.9, boundary=FREE
 )
 MARINE = changed(MARINE, source={"frequency": 7.0})
+
+
+SOLIDS = layers(107.0, vp=(2000.0, 3400.0), vs=(1100.0, 2000.0), rho=(2000.0, 2400.0))
+LAND = job_of((400, 300, 240), 10.0, SOLIDS, [103.0, 150.0, 0.0], ([300, 150, 0], [400, 300, 0]), 0.7, boundary=FREE)
+LAND = changed(LAND, source={"frequency": 8.0, "type": "force", "direction": [0, 0, 1]})
 
 
 def width_of(job, **tables):
@@ -29,6 +35,13 @@ def test_thin_layers_keep_their_share_of_the_tolerance():
     assert width_of(MARINE) == 10 < width_of(strict)
     assert echo_of(MARINE, 32) < 0.15 * 0.005
     assert echo_of(strict, 32) < 0.15 * 0.0005
+
+
+@pytest.mark.slow
+def test_a_layered_solid_gets_thin_layers_too():
+    thin, thick = (hpcq.run(job).velocity_z for job in (LAND, changed(LAND, boundary={"width": 30})))
+    assert 12 <= width_of(LAND) < 20
+    assert misfit(thin, thick) < 0.15 * 0.005
 
 
 def test_a_long_grazing_wave_gets_thicker_layers_than_usual():
@@ -48,14 +61,16 @@ def test_one_shot_along_a_side_counts_for_the_whole_survey():
     "job",
     [
         JOBS["Two solids under a free surface"],
+        changed(LAND, model=layers(107.0, vs=(400.0, 2000.0)), source={"frequency": 3.0}),
+        changed(LAND, model={"epsilon": 0.1}),
         changed(MARINE, model={"vp": 1500.0, "rho": 1000.0}),
         MARINE | {"source": {"positions": [[203.0, 300.0, 20.0]], "wavelet": "step", "sigma": 0.02}},
         job_of((1200, 600), 12.0, SEDIMENT, [203.0, 20.0], ([400, 25], [1200, 25]), 1.3, boundary=FREE),
     ],
-    ids=["solid", "ghost alone", "slow tail", "2D"],
+    ids=["2D solid", "soft soil", "anisotropic", "ghost alone", "slow tail", "2D"],
 )
-def test_these_keep_the_usual_width(job):
-    assert width_of(job) == 20
+def test_these_get_no_thin_layers(job):
+    assert width_of(job) >= 20
 
 
 def test_the_first_scheme_and_a_named_width_are_kept():
