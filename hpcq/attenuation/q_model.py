@@ -31,6 +31,7 @@ class QModel:
     band: Band
     calibrate: bool = True
     exponent: float = 0.0
+    fitted_q: float | None = None  # the weights are bent so that the first order is exact there, and not at Q = ∞
 
     @property
     def mechanisms(self) -> int:
@@ -90,7 +91,7 @@ class QModel:
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data for JSON."""
-        return asdict(self)
+        return {name: value for name, value in asdict(self).items() if value or name != "fitted_q"}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "QModel":

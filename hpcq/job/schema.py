@@ -67,12 +67,22 @@ class AttenuationTable(Table):
         default=None,
         description="A file from `hpcq fit`, or a table of the paper. Default: minimax weights for the band.",
     )
+    fitted_q: Annotated[Positive, Field(ge=1)] | None = Field(
+        default=None,
+        description="The Q for which the weights make the first order exact. Default: infinite if you set `order`.",
+    )
     exponent: Number = Field(default=0.0, description="α in Q(f) = Q (f / `reference_frequency`)^α.")
 
     @model_validator(mode="after")
     def _band_rises(self) -> Self:
         if self.band and self.band[0] >= self.band[1]:
             raise ValueError(f"band is {list(self.band)}; give [low, high] in Hz, with low below high")
+        return self
+
+    @model_validator(mode="after")
+    def _fitted_q_applies(self) -> Self:
+        if self.fitted_q and (self.order not in ("auto", 0, 1) or self.weights):
+            raise ValueError("fitted_q is for the first order and hpcq's own weights; leave it out")
         return self
 
 

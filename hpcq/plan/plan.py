@@ -107,6 +107,7 @@ class Plan:
                 "band": q_model.band,
                 "order": q_model.order,
                 "mechanisms": q_model.mechanisms or 1,
+                "fitted_q": q_model.fitted_q,
             },
             "source": {"delay": self.sources.common_delay} if self.job.source.delay is None else {},
             "time": {"step": self.clock.time_step},

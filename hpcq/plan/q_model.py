@@ -4,16 +4,16 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hpcq.attenuation.power_law import checked_exponent, power_law_weights, renormalised
+from hpcq.attenuation.power_law import LARGEST_EXPONENT, checked_exponent, power_law_weights, renormalised
 from hpcq.attenuation.q_model import QModel
 from hpcq.attenuation.tables import paper_weights
 from hpcq.attenuation.weights import MOST_MECHANISMS, Weights, checked_band, checked_mechanisms
 from hpcq.errors import InputError
-from hpcq.job.schema import AttenuationTable, Job
+from hpcq.job.schema import FIRST_SCHEME, AttenuationTable, Job
 
 if TYPE_CHECKING:
     from hpcq.acquisition.wavelet import Wavelet
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 log = logging.getLogger("hpcq")
 
 GRID_SHARE = 0.004  # the error in Q that is left to the grid, so that the traces, too, are within the tolerance
+FITTED_STEP = 0.0037  # `fitted_q` moves in these steps of 1/Q, so that a small change in the model leaves it alone
+LOWEST_FITTED_Q = 9.9  # below it the higher orders are clearly closer to constant Q
 
 
 def choose_q_model(job: Job, wavelet: "Wavelet", inverse_q_range: tuple[float, float]) -> tuple[QModel, float]:
@@ -41,26 +43,45 @@ def choose_q_model(job: Job, wavelet: "Wavelet", inverse_q_range: tuple[float, f
     if table.order == 0 or (table.order == "auto" and highest == 0):
         return lossless, 0.0
 
-    orders = (1, 2, 3) if table.order == "auto" else (table.order,)
+    orders = (1,) if table.fitted_q else (1, 2, 3) if table.order == "auto" else (table.order,)
     # A step costs order × mechanisms memory variables; of two equal costs, the lower order is the less work.
     sizes = sorted((order * count, order, count) for order in orders for count in counts)
     aim = max(table.tolerance - GRID_SHARE, 0.8 * table.tolerance)
     errors = {}
     for _, order, count in sizes:
-        model = replace(lossless, order=order, weights=weights(count))
-        errors[model] = model.largest_error(inverse_q_range) if highest * model.lowest_q() < 1 else math.inf
-        if errors[model] <= aim:
-            return model, errors[model]
+        for fitted_q in _fitted_qs(job, inverse_q_range) if order == 1 else [None]:
+            model = replace(lossless, order=order, weights=weights(count, fitted_q), fitted_q=fitted_q)
+            errors[model] = model.largest_error(inverse_q_range) if highest * model.lowest_q() < 1 else math.inf
+            if errors[model] <= aim:
+                return model, errors[model]
     model = next((model for model in errors if errors[model] <= table.tolerance), None) or _nearest(
         table, errors, highest
     )
     return model, errors[model]
 
 
-def _weights(table: AttenuationTable, model: QModel) -> tuple[range, Callable[[int], Weights]]:
-    """The mechanism counts that the table allows, and the weights for each."""
+def _fitted_qs(job: Job, inverse_q_range: tuple[float, float]) -> list[float | None]:
+    """The first order's error grows with the distance in 1/Q from the Q that its weights are for, which is usually
+    infinite. With the middle of the model's range it often does the work of the second order, at half the cost."""
+    table, (lowest, highest) = job.attenuation, inverse_q_range
+    if table.order != "auto" or table.weights or table.fitted_q or not table.calibrate or job.scheme == FIRST_SCHEME:
+        return [table.fitted_q]
+    steps = round((lowest + highest) / (2 * FITTED_STEP))
+    worth_trying = steps and highest <= 1 / LOWEST_FITTED_Q and highest - lowest < 3 * table.tolerance
+    return [None, float(f"{1 / (steps * FITTED_STEP):.3g}")] if worth_trying else [None]
+
+
+@lru_cache(maxsize=256)
+def _fitted(model: QModel, count: int, fitted_q: float | None) -> Weights:
+    """At constant Q the modulus is a power of the frequency (Kjartansson 1979), and so is its imaginary part."""
+    exponent = model.exponent - (2 / math.pi * math.atan(1 / fitted_q) if fitted_q else 0)
+    return power_law_weights(model.band, count, max(exponent, -LARGEST_EXPONENT), model.reference_frequency)
+
+
+def _weights(table: AttenuationTable, model: QModel) -> tuple[range, Callable[[int, float | None], Weights]]:
+    """The mechanism counts that the table allows, and the weights for each count and `fitted_q`."""
     if table.weights is None:
-        fitted = cache(lambda count: power_law_weights(model.band, count, model.exponent, model.reference_frequency))
+        fitted = partial(_fitted, model)
         if table.mechanisms == "auto":
             return range(1, MOST_MECHANISMS + 1), fitted
         return range(checked_mechanisms(table.mechanisms), table.mechanisms + 1), fitted
@@ -81,7 +102,7 @@ def _weights(table: AttenuationTable, model: QModel) -> tuple[range, Callable[[i
         )
     if table.mechanisms not in ("auto", given.mechanisms):
         raise InputError(f"mechanisms is {table.mechanisms}, but the weights have {given.mechanisms}; leave it out")
-    return range(given.mechanisms, given.mechanisms + 1), lambda _: given
+    return range(given.mechanisms, given.mechanisms + 1), lambda *_: given
 
 
 def _nearest(table: AttenuationTable, tried: dict[QModel, float], highest: float) -> QModel:
@@ -89,7 +110,9 @@ def _nearest(table: AttenuationTable, tried: dict[QModel, float], highest: float
     last = next(reversed(tried))
     band = f"between {last.band[0]:.3g} and {last.band[1]:.3g} Hz"
     fixed = [
-        f"attenuation.{key}" for key in ("order", "mechanisms", "weights") if getattr(table, key) not in ("auto", None)
+        f"attenuation.{key}"
+        for key in ("order", "mechanisms", "weights", "fitted_q")
+        if getattr(table, key) not in ("auto", None)
     ]
     # Too few mechanisms would stay physical at a lower Q, but only by no longer modelling it.
     enough = [model for model in tried if model.largest_error((0, 1e-12)) <= table.tolerance] or [last]

@@ -15,6 +15,7 @@ import hpcq
 from hpcq.attenuation.power_law import power_law_weights
 from hpcq.attenuation.q_model import QModel
 from hpcq.errors import InputError
+from hpcq.plan.plan import make_plan
 from hpcq.rheology import minimax_weights
 
 JOB = {
@@ -115,6 +116,23 @@ def test_every_cell_counts():
     model, error = chosen(q)
     assert model.order == 2
     assert max(q_error(model, each) for each in np.geomspace(12, 200, 20)) <= 1.001 * error < 0.02
+
+
+@given(st.floats(0, 0.075), st.floats(0.001, 0.021))
+def test_a_narrow_range_of_q_needs_only_the_first_order(lowest, spread):
+    inverse_q = np.linspace(lowest, lowest + spread, 900).reshape(30, 30)
+    plan = plan_of(JOB, model={"q": {"value": inverse_q, "inverse": True}})
+    assert plan.q_model.order == 1
+    assert max(q_error(plan.q_model, 1 / each) for each in inverse_q[:, -1]) < 0.016
+    assert make_plan(plan.resolved_job()).q_model == plan.q_model
+
+
+def test_the_first_order_is_the_papers_when_the_user_names_it():
+    assert chosen(30.0)[0].fitted_q == 30
+    assert chosen(30.0, order=1)[1] > 0.03 > 0.005 > chosen(30.0, order=1, fitted_q=30.0)[1]
+    assert chosen(30.0, calibrate=False)[0].fitted_q is None
+    with pytest.raises(InputError, match="fitted_q is for the first order"):
+        chosen(30.0, order=2, fitted_q=30.0)
 
 
 def test_lossless_jobs_have_no_mechanisms():
