@@ -22,7 +22,7 @@ from hpcq.plots.kinds import KINDS
 from hpcq.plots.sections import grid_coordinates
 from hpcq.plots.subject import Sort, Subject
 from hpcq.results.layout import SNAPSHOTS, axis_names
-from hpcq.results.result import Result
+from hpcq.results.result import Result, in_shot_order
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def _subject(thing: Any, title: str, number: str) -> Subject:
         return Held(
             Path(f"result{number}" if number else "the result"),
             title=title or f"Result{number}",
-            arrays=_traces(thing),
+            arrays=_traces(in_shot_order(thing)),
             notes=notes,
         )
     if isinstance(thing, Gradient | Inversion):

@@ -70,6 +70,11 @@ class Result:
                 f"shot is {shot!r}, but the result has {shots:,} shot(s); give a whole number from 0 to {shots - 1}"
             )
         shot = int(shot) % shots
+        if (order := self.attrs.get("shots")) is not None:  # a Simulator's call, whose shots come in any order
+            if shot not in order:
+                raise InputError(f"shot {shot} is not among this result's shots, {order!s:.80}; give one of those")
+            rows = np.flatnonzero(self.trace_shot == shot)
+            return getattr(self, component)[slice(rows[0], rows[-1] + 1) if len(rows) else slice(0)]
         if not self.done[shot]:
             raise InputError(f"shot {shot} is not finished, so it has no traces yet; run the job again to resume it")
         first, stop = np.searchsorted(self.trace_shot, [shot, shot + 1])
@@ -84,13 +89,22 @@ class Result:
         for variable in result_variables(plan, SNAPSHOTS in traces):
             if variable.name not in arrays and variable.name in _DATASETS.values():
                 arrays[variable.name] = np.concatenate([*variable.values], dtype=variable.dtype)
-        attributes = _readable(job_attributes(plan, None, "analytic") | dict(attrs or {}))
+        attributes = readable(job_attributes(plan, None, "analytic") | dict(attrs or {}))
         return cls(
             **{name: arrays[dataset] for name, dataset in _DATASETS.items() if dataset in arrays}, attrs=attributes
         )
 
 
-def _readable(attributes: Mapping[str, Any]) -> dict[str, Any]:
+def in_shot_order(result: Result) -> Result:
+    """As a file would hold it."""
+    if (order := result.attrs.get("shots")) is None or order == sorted(order):
+        return result
+    rows, names = np.argsort(result.trace_shot, kind="stable"), ("trace_shot", "receiver_position", *UNITS)
+    arrays = {name: getattr(result, name)[rows] for name in names if getattr(result, name) is not None}
+    return replace(result, **arrays)
+
+
+def readable(attributes: Mapping[str, Any]) -> dict[str, Any]:
     plain = {key: np.asarray(value).tolist() for key, value in attributes.items()}
     return {key: value.decode() if isinstance(value, bytes) else value for key, value in plain.items()}
 
@@ -121,7 +135,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     """Read a result file. Shots that are not `done` hold nothing of use. Large arrays are read as they are used."""
     with open_result(path) as file:
         arrays = {name: _array(file[dataset], path) for name, dataset in _DATASETS.items() if dataset in file}
-        return Result(**arrays, attrs=_readable(file.attrs))
+        return Result(**arrays, attrs=readable(file.attrs))
 
 
 def _array(dataset: h5py.Dataset, path: str | os.PathLike[str]) -> np.ndarray:

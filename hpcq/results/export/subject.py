@@ -14,7 +14,7 @@ from hpcq.formats.detect import file_format
 from hpcq.job.load import load_job
 from hpcq.job.schema import Job
 from hpcq.results.layout import axis_names
-from hpcq.results.result import Result, open_result
+from hpcq.results.result import Result, in_shot_order, open_result
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def opened(thing: Any) -> Iterator[Subject]:
     elif isinstance(thing, Path | Mapping | Job):
         yield Subject(str(thing) if isinstance(thing, Path) else "the job", job=load_job(thing))
     elif isinstance(thing, Result):
-        yield Subject("the result", _arrays_of(vars(thing)), thing.attrs)
+        yield Subject("the result", _arrays_of(vars(in_shot_order(thing))), thing.attrs)
     elif type(thing).__module__.startswith("hpcq.") and (hasattr(thing, "misfit") or hasattr(thing, "image")):
         yield _of_inverse(thing)
     else:
