@@ -5,6 +5,7 @@ the wavelet's spectrum at Ω(ω), and the traces get at Ω what was recorded at 
 Without the correction Ω = ω, and the same transforms only resample.
 """
 
+from collections.abc import Callable
 from functools import cache, lru_cache
 from math import ceil, erfc
 
@@ -17,41 +18,60 @@ from hpcq.scheme.clock import TAPER_RECORDS, Clock
 Real = NDArray[np.float64]
 
 HIGHEST_PHASE = 2.0  # ωΔt kept by the correction; up to here it stretches time less than twofold
+BATCH, BATCH_RECORDS = 32, 2**14  # the most traces, and values of their records, that are resampled at a time
 
 
 def source_signal(wavelet: Wavelet, clock: Clock, lead: float) -> Real:
     """The source's strength at the times (level + lead) Δt, for each level of the run; `lead` is negative."""
-    dt = clock.time_step
-    length = _fast_length(2 * ceil(wavelet.end / dt) + 64)
-    omega = 2 * np.pi * np.fft.rfftfreq(length, dt)
-    true = 2 / dt * np.sin(omega * dt / 2) if clock.corrected else omega
-
-    def sampled(spectrum: NDArray, lead: float) -> Real:
-        """One period, whose last quarter lies before time 0."""
-        if clock.corrected:
-            spectrum = spectrum * (omega * dt <= HIGHEST_PHASE)
-        return np.fft.irfft(np.conj(spectrum) * np.exp(1j * omega * lead * dt), length) / dt
-
-    signal, kept = np.zeros(clock.steps + 1), 3 * length // 4
+    true, gains = _synthesis(wavelet, clock, lead)
+    spectrum = wavelet.rate_spectrum(true) if isinstance(wavelet, Step) else wavelet.spectrum(true)
+    period = np.fft.irfft(np.conj(spectrum) * gains)  # its last quarter lies before time 0
+    signal, kept = np.zeros(clock.steps + 1), 3 * len(period) // 4
+    values = period[:kept]
     if isinstance(wavelet, Step):
-        # The change over a step multiplies a spectrum by -iΩΔt, which cancels the pole. Summing the changes is exact.
-        rate = wavelet.rate_spectrum(true) * (1 if clock.corrected else np.sinc(omega * dt / (2 * np.pi)))
-        changes = dt * sampled(rate, lead - 0.5)
-        values = changes[kept:].sum() + np.cumsum(changes[:kept])
+        values = period[kept:].sum() + np.cumsum(values)
         signal[kept:] = values[-1]
-    else:
-        values = sampled(wavelet.spectrum(true), lead)[:kept]
     signal[1:kept] = values[1 : len(signal)]
     return signal
 
 
+def to_spectrum(slopes: Real, wavelet: Wavelet, clock: Clock, lead: float) -> tuple[Real, NDArray]:
+    """The transpose of `source_signal`: frequencies Ω and weights c for which slopes · signal = Re Σ c S(Ω).
+
+    Of a step, S is the spectrum of its rate.
+    """
+    true, gains = _synthesis(wavelet, clock, lead)
+    period = np.zeros(2 * (len(true) - 1))
+    kept = 3 * len(period) // 4
+    values = period[:kept]
+    values[1 : len(slopes)] = slopes[1:kept]
+    if isinstance(wavelet, Step):
+        values[-1] += slopes[kept:].sum()
+        period[kept:] = values.sum()
+        values[:] = np.cumsum(values[::-1])[::-1]
+    weights = np.fft.rfft(period) * np.conj(gains) / len(period)
+    weights[1:-1] *= 2  # for the negative frequencies
+    return true, weights
+
+
+def _synthesis(wavelet: Wavelet, clock: Clock, lead: float) -> tuple[Real, NDArray]:
+    """The frequencies at which a wavelet's spectrum is taken, and the factors that make it the signal's."""
+    dt, is_step = clock.time_step, isinstance(wavelet, Step)
+    omega = 2 * np.pi * np.fft.rfftfreq(_fast_length(2 * ceil(wavelet.end / dt) + 64), dt)
+    # The change over a step multiplies a spectrum by -iΩΔt, which cancels the pole. Summing the changes is exact.
+    gains = np.exp(1j * omega * (lead - 0.5) * dt) if is_step else np.exp(1j * omega * lead * dt) / dt
+    if clock.corrected:
+        return 2 / dt * np.sin(omega * dt / 2), gains * (omega * dt <= HIGHEST_PHASE)
+    return omega, gains * np.sinc(omega * dt / (2 * np.pi)) if is_step else gains
+
+
 class Resampler:
-    """The linear map from one receiver's record, whose level n is at time (n + lead) Δt, to its trace.
+    """The linear map from receivers' records, whose level n is at time (n + lead) Δt, to their traces.
 
     With a `derivative` of 1 the trace is differentiated in time, and with −1 it is integrated from time 0.
 
     The record's spectrum is needed at uneven frequencies, which a Kaiser–Bessel window interpolates from an FFT of
-    twice the length. Traces are done one at a time, so that none depends on which others share its rank.
+    twice the length.
     """
 
     WIDTH = 12  # of the window, for an error of 1e-11
@@ -87,34 +107,41 @@ class Resampler:
         if derivative:
             self.phase = self.phase * np.append(0, (1j * true[1:]) ** derivative)
 
-    def __call__(self, record: NDArray) -> Real:
-        centred = np.zeros(self.length)
-        predicted = (self.prediction * record[-self.prediction.shape[1] :]).sum(axis=1)
-        scaled = np.concatenate([record, predicted]) * self.scale
-        centred[: len(scaled) - self.middle], centred[-self.middle :] = scaled[self.middle :], scaled[: self.middle]
-        spectrum = (np.fft.fft(centred).take(self.bins) * self.window).sum(axis=0)
-        trace = np.fft.irfft(spectrum * self.phase, self.output_length)[:: self.thinning][: self.samples]
-        return trace if self.ramp is None else trace - trace[0] + spectrum[0].real * self.ramp
+    def __call__(self, records: NDArray) -> Real:
+        """From (receiver, record) to (receiver, sample)."""
+        predicted = np.einsum("pk,rk->rp", self.prediction, records[:, -self.prediction.shape[1] :])
+        centred, scaled = np.zeros((len(records), self.length)), np.hstack([records, predicted]) * self.scale
+        centred[:, : len(self.scale) - self.middle] = scaled[:, self.middle :]
+        centred[:, -self.middle :] = scaled[:, : self.middle]
+        half = np.fft.rfft(centred).T
+        whole = np.concatenate([half, np.conj(half[-2:0:-1])], out=np.empty((self.length, len(records)), complex))
+        spectra = np.einsum("wf,wfr->fr", self.window, whole.view(float).take(self.bins, axis=0)).view(complex).T
+        shifted = np.zeros((len(records), self.output_length // 2 + 1), complex)
+        np.multiply(spectra, self.phase, out=shifted[:, : len(self.phase)])
+        traces = np.fft.irfft(shifted)[:, :: self.thinning][:, : self.samples]
+        return traces if self.ramp is None else traces - traces[:, :1] + spectra[:, :1].real * self.ramp
 
-    def transpose(self, trace: NDArray) -> Real:
-        """The record x for which x · record = trace · self(record), whatever the record."""
-        fine = np.zeros(self.output_length)
-        fine[:: self.thinning][: self.samples] = trace
+    def transpose(self, traces: NDArray) -> Real:
+        """The records x for which x · records = traces · self(records), whatever the records."""
+        fine = np.zeros((len(traces), self.output_length))
+        fine[:, :: self.thinning][:, : self.samples] = traces
         if self.ramp is not None:
-            fine[0] -= fine.sum()
-        spectrum = np.conj(np.fft.rfft(fine)[: len(self.phase)]) * self.phase * (2 / self.output_length)
-        spectrum[0] /= 2  # every other frequency stands for its negative too
+            fine[:, 0] -= fine.sum(axis=1)
+        spectra = np.conj(np.fft.rfft(fine)[:, : len(self.phase)]) * self.phase * (2 / self.output_length)
+        spectra[:, 0] /= 2  # every other frequency stands for its negative too
         if self.ramp is not None:
-            spectrum[0] = (self.ramp * trace).sum()
-        real, imaginary = (
-            np.bincount(self.bins.ravel(), (self.window * part).ravel(), self.length)
-            for part in (spectrum.real, spectrum.imag)
-        )
-        centred = np.fft.fft(real + 1j * imaginary).real
-        whole = np.concatenate([centred[-self.middle :], centred[: len(self.scale) - self.middle]]) * self.scale
-        record, predicted = np.split(whole, [len(whole) - len(self.prediction)])
-        record[-self.prediction.shape[1] :] += (self.prediction.T * predicted).sum(axis=1)
-        return record
+            spectra[:, 0] = (self.ramp * traces).sum(axis=1)
+        whole = np.empty((len(traces), self.length), complex)
+        for row, spectrum in zip(whole, spectra, strict=True):
+            row.real, row.imag = (
+                np.bincount(self.bins.ravel(), (self.window * part).ravel(), self.length)
+                for part in (spectrum.real, spectrum.imag)
+            )
+        centred = np.fft.fft(whole).real
+        scaled = np.hstack([centred[:, -self.middle :], centred[:, : len(self.scale) - self.middle]]) * self.scale
+        records, predicted = np.hsplit(scaled, [len(self.scale) - len(self.prediction)])
+        records[:, -self.prediction.shape[1] :] += np.einsum("pk,rp->rk", self.prediction, predicted)
+        return records
 
 
 @cache
@@ -138,11 +165,8 @@ def to_traces(record: NDArray, clock: Clock, lead: float, derivative: int = 0) -
     """Traces at the sample times, from a record of shape (receiver, record)."""
     if clock.on_samples and not lead and not derivative:
         return record[:, : clock.samples].copy()
-    resample = resampler_for(clock, lead, derivative)
     traces = np.empty((len(record), clock.samples), record.dtype)
-    for trace, raw in zip(traces, record, strict=True):
-        trace[:] = resample(raw)
-    return traces
+    return _in_batches(resampler_for(clock, lead, derivative), record, traces)
 
 
 def to_record(traces: NDArray, clock: Clock, lead: float, derivative: int = 0) -> Real:
@@ -150,10 +174,19 @@ def to_record(traces: NDArray, clock: Clock, lead: float, derivative: int = 0) -
     record = np.zeros((len(traces), clock.records))
     if clock.on_samples and not lead and not derivative:
         record[:, : clock.samples] = traces
-    else:
-        for raw, trace in zip(record, traces, strict=True):
-            raw[:] = resampler_for(clock, lead, derivative).transpose(trace)
-    return record
+        return record
+    return _in_batches(resampler_for(clock, lead, derivative).transpose, traces, record)
+
+
+def _in_batches(transform: Callable[[NDArray], Real], given: NDArray, result: NDArray) -> NDArray:
+    """Every batch is full, so that a row takes the same path through vector code whichever rows share its rank."""
+    size = min(BATCH, max(1, BATCH_RECORDS // max(given.shape[1], result.shape[1])))
+    batch = np.zeros((size, given.shape[1]))
+    for start in range(0, len(given), size):
+        rows = given[start : start + size]
+        batch[: len(rows)] = rows
+        result[start : start + size] = transform(batch)[: len(rows)]
+    return result
 
 
 def _fast_length(least: int) -> int:
