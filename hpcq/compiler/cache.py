@@ -35,7 +35,7 @@ def cache_folder() -> Path:
 
 @cache
 def _compiler() -> bytes:
-    modules = ("addressing", "cache", "emit", "intrinsics", "machine", "program", "storage", "sweep")
+    modules = ("addressing", "cache", "emit", "intrinsics", "machine", "pointers", "program", "storage")
     sources = (Path(__file__).with_name(f"{name}.py") for name in modules)
     versions = (sys.version, numba.__version__, llvmlite.__version__, target(), vars(numba.config)["BOUNDSCHECK"])
     return repr(versions).encode() + b"".join(source.read_bytes() for source in sources)
@@ -68,7 +68,8 @@ class _OneFile(NullCache):
 
 def compiled(function: Callable[..., None], signature: Any, variant: object = None) -> Any:
     """`function` compiled for one signature, without the GIL. `variant`'s repr tells apart closures of one source."""
-    key = hashlib.sha256(_compiler() + repr((function.__qualname__, str(signature), variant)).encode()).hexdigest()
+    source = _compiler() + Path(function.__code__.co_filename).read_bytes()
+    key = hashlib.sha256(source + repr((function.__qualname__, str(signature), variant)).encode()).hexdigest()
     # The name becomes a symbol that must be unique among all that a process loads.
     named = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     named.__qualname__ = f"{function.__name__}_{key[:24]}"

@@ -104,11 +104,15 @@ class Storage:
         self.table[SPANS, :3] = spans.ctypes.data, spans.strides[0] // 4, activity.shift
 
     def restrict(self, activity: Activity) -> None:
-        """Leave out the other cells. Their memory is claimed now, so that a run cannot fail for it hours later."""
+        """Leave out the other cells."""
         self._use(activity)
+
+    def clear(self, kinds: tuple[Kind, ...], share: int = 0, shares: int = 1) -> None:
+        """Zero these kinds of array, in one of equal shares along x."""
         for (kind, _), members in self._groups.items():
-            if kind in ("field", "layer", "memory"):
-                members[...] = 0
+            if kind in kinds:
+                planes = members.shape[1]
+                members[:, planes * share // shares : planes * (share + 1) // shares] = 0
 
     def _allocate_padded(self, group: Group, padded: list[int], pads: list[int]) -> NDArray:
         count = len(self.program.members(*group))

@@ -1,4 +1,4 @@
-"""How many threads a rank can use without taking cores from its neighbours on the node."""
+"""How many threads a rank can use without taking cores from its neighbours on the node, and where they run."""
 
 import math
 import os
@@ -11,6 +11,8 @@ from fractions import Fraction
 from pathlib import Path
 
 from hpcq.parallel.team import Team
+
+MEMORY_NODES = Path("/sys/devices/system/node")
 
 
 @dataclass(frozen=True)
@@ -50,3 +52,24 @@ def default_threads(team: Team) -> int:
 def ranks_on_node(team: Team) -> int:
     """On the fullest node."""
     return team.max(len(team.allgather_on_node(None)))
+
+
+def cores_of_seat(seat: int, threads: int) -> frozenset[int] | None:
+    """The cores of the NUMA node that a thread should stay on, so that the memory which it touched first stays near.
+
+    Neighbouring seats share a node. Threads that would fit on one node are left for the system to place.
+    """
+    allowed = my_seat().cores
+    nodes = [cores & allowed for cores in _memory_nodes() if cores & allowed]
+    if len(nodes) < 2 or threads <= max(map(len, nodes)):
+        return None
+    by_core = [node for node in nodes for _ in node]
+    return by_core[seat * len(by_core) // threads]
+
+
+def _memory_nodes() -> list[frozenset[int]]:
+    try:
+        masks = [int(path.read_text().replace(",", ""), 16) for path in sorted(MEMORY_NODES.glob("node*/cpumap"))]
+    except (OSError, ValueError):
+        return []
+    return [frozenset(core for core in range(mask.bit_length()) if mask >> core & 1) for mask in masks]

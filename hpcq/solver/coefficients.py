@@ -6,20 +6,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcq.compiler.cell import Kind
 from hpcq.compiler.program import RUN, Program
 from hpcq.compiler.storage import Storage
 from hpcq.equations.shared.stability import tiles
+from hpcq.parallel.threads import helpers
 from hpcq.plan.plan import Plan
 from hpcq.scheme.grid import Patch, Window
 from hpcq.scheme.subdomain import Subdomain
 
+SMALLEST_SHARED = 2**22  # bytes of fields; less than this stays in the caches
+
 _KEPT: dict[int, dict[Program, Any]] = {}
 
 
-def make_storage(plan: Plan, subdomain: Subdomain) -> Storage:
+def make_storage(plan: Plan, subdomain: Subdomain, threads: int = 1) -> Storage:
     program, equation, time_step = subdomain.program, plan.equation, plan.clock.time_step
-    earth, kept = plan.model.earth, _kept(plan)
-    costly = bool(earth and earth.between_cells(earth.names) and not earth.is_flat)
+    kept = _kept(plan)
     place, medium_before = kept.pop(program, (None, None))
     if place != (subdomain.grid, subdomain.window):
         medium_before = None
@@ -32,15 +35,36 @@ def make_storage(plan: Plan, subdomain: Subdomain) -> Storage:
         profiles |= equation.profiles(subdomain.grid)
         for array in program.members("profile", axis):
             storage.view(array)[: cells.stop - cells.start] = profiles[array.name][cells]
-    patch = Patch(plan.model, subdomain.grid, subdomain.cells)
-    # An equivalent medium reads a margin around each part, which a thin slab would mostly consist of.
-    for part in [] if medium_before is not None else tiles(patch) if costly else patch.slabs():
-        medium, window = equation.medium(part, time_step), subdomain.local(part.window)
-        for array in program.members("medium"):
-            _fill(storage.view(array), window, medium[array.name])
-    if costly:
+    if medium_before is None:
+        if threads > 1:
+            claim(storage, threads, ("medium",))
+        fill_medium(plan, subdomain, storage)
+    if _is_costly(plan):
         kept[program] = (subdomain.grid, subdomain.window), storage.medium
     return storage
+
+
+def fill_medium(plan: Plan, subdomain: Subdomain, storage: Storage) -> None:
+    patch = Patch(plan.model, subdomain.grid, subdomain.cells)
+    # An equivalent medium reads a margin around each part, which a thin slab would mostly consist of.
+    for part in tiles(patch) if _is_costly(plan) else patch.slabs():
+        medium, window = plan.equation.medium(part, plan.clock.time_step), subdomain.local(part.window)
+        for array in subdomain.program.members("medium"):
+            _fill(storage.view(array), window, medium[array.name])
+
+
+def claim(storage: Storage, threads: int, kinds: tuple[Kind, ...] = ("field", "layer", "memory")) -> None:
+    """Zero arrays, each part from the thread that will step it, since a page lies near the core that first touches it.
+
+    A run that leaves cells out could otherwise fail for lack of their memory hours later.
+    """
+    threads = threads if storage.fields.nbytes >= SMALLEST_SHARED else 1
+    helpers().each(lambda seat: storage.clear(kinds, seat, threads), threads)
+
+
+def _is_costly(plan: Plan) -> bool:
+    earth = plan.model.earth
+    return bool(earth and earth.between_cells(earth.names) and not earth.is_flat)
 
 
 def _kept(plan: Plan) -> dict[Program, Any]:

@@ -16,14 +16,16 @@ from hpcq.scheme.dispersion import to_traces
 from hpcq.scheme.grid import Window
 from hpcq.scheme.subdomain import Piece, Subdomain
 from hpcq.solver.acquisition import Receivers
-from hpcq.solver.coefficients import make_storage
+from hpcq.solver.coefficients import claim, make_storage
 from hpcq.solver.cone import activity_of
 from hpcq.solver.points import Interpolator
 from hpcq.solver.signals import shot_sources
 from hpcq.solver.stepper import Stepper
 
-# `advance` returns after about this many cell updates or steps, so that signals are answered and progress is seen.
+# `advance` returns after about this many cell updates on each core, or steps, so that signals are answered and progress
+# is seen.
 UPDATES_PER_ADVANCE, STEPS_PER_ADVANCE = 200e6, 192
+SPARE_SAMPLES = 2**21  # of receivers' cells, that threads may add to an advance beyond what the plan reckons with
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Simulation:
         grid, program = plan.grid(shot), plan.equation.program()
         with team.together():
             self.subdomain = Subdomain(grid, program, decomposition_of(plan, program, grid, team.size), team.rank)
-            self.storage = make_storage(plan, self.subdomain)
+            self.storage = make_storage(plan, self.subdomain, threads)
         self.interpolator = Interpolator.of(plan, grid)
         place = (self.subdomain, self.storage, self.interpolator)
         self.sources = shot_sources(*place, plan.firing(shot), plan.equation.source(plan.clock.time_step), plan.clock)
@@ -51,8 +53,11 @@ class Simulation:
         with team.together():
             if activity := activity_of(plan, self.subdomain, shot):
                 self.storage.restrict(activity)
+            claim(self.storage, threads)
         self.stepper = Stepper(self.subdomain, self.storage, team, threads)
-        steps = min(STEPS_PER_ADVANCE, UPDATES_PER_ADVANCE * team.size / prod(grid.shape))
+        steps = UPDATES_PER_ADVANCE * team.size / prod(grid.shape)
+        sampled = SPARE_SAMPLES * plan.clock.stride / max(1, len(self._receivers.taps.table))
+        steps = team.min(min(STEPS_PER_ADVANCE, steps * self.stepper.threads, steps + sampled))
         self.steps_per_advance = ceil(steps / self.stepper.depth) * self.stepper.depth
         self._snapshot_levels = plan.clock.snapshot_levels
         self._snapshot = 0

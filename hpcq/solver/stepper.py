@@ -1,18 +1,18 @@
 """The time loop of one rank: passes of the sweep, shared among threads, between halo exchanges."""
 
-from concurrent.futures import ThreadPoolExecutor
 from math import prod
-from threading import Event
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
+from hpcq.compiler import sweep
+from hpcq.compiler.cache import address
+from hpcq.compiler.dispatch import Board
 from hpcq.compiler.emit import kernel_address
 from hpcq.compiler.storage import Storage, storage_bytes
-from hpcq.compiler.sweep import sweep_for
-from hpcq.compiler.tiling import Schedule, Task, choose_tiling
+from hpcq.compiler.tiling import Schedule, choose_tiling
 from hpcq.parallel.team import Team
+from hpcq.parallel.threads import helpers
 from hpcq.scheme.subdomain import Subdomain
 from hpcq.solver.acquisition import Receivers, Sources, Taps
 from hpcq.solver.halo import exchange_of
@@ -20,70 +20,77 @@ from hpcq.solver.halo import exchange_of
 
 class Stepper:
     def __init__(self, subdomain: Subdomain, storage: Storage, team: Team, threads: int) -> None:
-        self._subdomain, self._storage, self._team = subdomain, storage, team
-        self._sweep, self._kernel = sweep_for(storage.dtype), kernel_address(subdomain.program, storage.dtype)
-        self._schedule = _schedule(subdomain, storage.dtype, threads)
-        self.depth = team.min(self._schedule.depth)
-        self._pool = ThreadPoolExecutor(max(1, self._schedule.threads - 1))
+        self._subdomain, self._storage = subdomain, storage
+        self._sweep = sweep.sweep_for(storage.dtype)
+        self._schedule = schedule = _schedule(subdomain, storage.dtype, threads)
+        self.depth, self.threads = team.min(schedule.depth), schedule.threads
+        self._orders = orders = np.zeros(sweep.ORDER_WORDS, np.int64)
+        self._address = orders.ctypes.data
+        orders[[sweep.DEPTH, sweep.NX, sweep.NY]] = self.depth, *(*subdomain.block.shape[:-1], 1)[:2]
+        orders[sweep.KERNEL] = kernel_address(subdomain.program, storage.dtype)
+        for word, table in (
+            (sweep.REGIONS, schedule.regions),
+            (sweep.ITEMS, schedule.items),
+            (sweep.WORK, schedule.work),
+        ):
+            orders[word] = _start(table, np.int64)
+        self._board = None
+        if self.threads > 1:
+            self._board = Board(schedule.phases, schedule.neighbours, self.threads, address(self._sweep), self._address)
         self._exchanges = [
             [exchange_of(team, storage, stage.writes, parity, subdomain.faces) for stage in subdomain.program.stages]
             for parity in range(2)
         ]
-        self._rim_work = self._schedule.work * [1, 1, 0, 0, 0]
-        self._no_taps = Taps.of(subdomain, storage, np.empty(0, np.int64), np.empty(0, np.int64))
+        rows = np.zeros((schedule.stages, orders[sweep.NX], orders[sweep.NY] + 1), np.int32)
+        self._no_taps = Taps(rows, np.empty((0, sweep.TAP_WORDS), np.int64), np.empty(0, np.int64))
 
     def run(self, first: int, last: int, sources: Sources, receivers: Receivers | None = None, stride: int = 1) -> None:
         """Take the fields from level `first` to level `last`, and record every `stride`th level. Collective."""
-        taps = receivers.taps if receivers else self._no_taps
+        orders, storage, taps = self._orders, self._storage, receivers.taps if receivers else self._no_taps
         first_record = first // stride + 1
-        samples = np.zeros((last // stride + 1 - first_record, len(taps.table)), self._storage.dtype)
-        for step in range(first, last, self.depth):
-            steps = min(self.depth, last - step)
-            signals, first_signal = sources.values(step, step + steps)
-            arguments = (
-                self._kernel,
-                self._storage.table.ctypes.data,
-                self._storage.fields,
-                np.array([[sources.every, first_signal], [stride, first_record]]),
-                *(sources.taps.rows, sources.taps.table, sources.weights, signals),
-                *(taps.rows, taps.table, samples),
-            )
-            self._pass(step, steps, arguments)
+        samples = np.zeros((last // stride + 1 - first_record, len(taps.table)), storage.dtype)
+        orders[sweep.TABLE], orders[sweep.FIELDS] = storage.table.ctypes.data, storage.fields.ctypes.data
+        orders[sweep.WEIGHTS] = _start(sources.weights, storage.dtype)
+        self._order(sweep.RECEIVERS, taps, samples, stride, first_record)
+        while first < last:
+            stop = min(last, first + self.depth)
+            signals, first_signal = sources.values(first, stop)
+            self._order(sweep.SOURCES, sources.taps, signals, sources.every, first_signal)
+            if self._subdomain.faces:
+                self._pass_between_exchanges(first, stop)
+            else:  # as many passes as the signals last for
+                stop = max(stop, min(last, (first_signal + len(signals)) * sources.every - 1))
+                orders[sweep.FIRST_STEP], orders[sweep.LAST_STEP] = first, stop
+                self._do(self._schedule.inner, -((first - stop) // self.depth))
+            first = stop
         if receivers:
             receivers.collect(samples, first_record)
 
-    def _pass(self, first: int, steps: int, arguments: tuple[Any, ...]) -> None:
+    def _order(self, points: int, taps: Taps, values: NDArray, every: int, first: int) -> None:
+        starts = _start(taps.rows, np.int32), _start(taps.table, np.int64), _start(values, self._storage.dtype)
+        self._orders[points : points + sweep.POINT_WORDS] = *starts, values.shape[1], every, first
+
+    def _pass_between_exchanges(self, first: int, last: int) -> None:
         schedule = self._schedule
-        work = schedule.work[: steps * schedule.stages]
+        self._orders[sweep.FIRST_STEP], self._orders[sweep.LAST_STEP] = first, last
         exchange = self._exchanges[(first - 1) % 2][-1]
         exchange.start()  # it travels while the inside is updated
-        self._side_by_side(schedule.tasks, first, work, arguments)
-        if not self._subdomain.faces:
-            return
-        for item, (step, stage) in enumerate(work[:, :2].tolist()):
+        self._do(schedule.inner)
+        for item in range(items := (last - first) * schedule.stages):
             exchange.finish()
-            self._side_by_side(schedule.rims[item], first, self._rim_work[item : item + 1], arguments)
-            if item + 1 < len(work):
+            self._do(schedule.rims[item])
+            if item + 1 < items:
+                step, stage = divmod(item, schedule.stages)
                 exchange = self._exchanges[(first + step) % 2][stage]
                 exchange.start()
 
-    def _side_by_side(self, tasks: list[Task], first: int, work: NDArray, arguments: tuple[Any, ...]) -> None:
-        ended = [Event() for _ in tasks]
-        queue = iter(list(zip(tasks, ended, strict=True)))
-
-        def drain() -> None:
-            for task, end in queue:
-                try:
-                    for earlier in task.needs:
-                        ended[earlier].wait()
-                    self._sweep(task.region, self._schedule.tile, first, work, *arguments)
-                finally:
-                    end.set()
-
-        others = [self._pool.submit(drain) for _ in range(min(len(tasks), self._schedule.threads) - 1)]
-        drain()
-        for other in others:
-            other.result()
+    def _do(self, tasks: range, passes: int = 1) -> None:
+        if self._board:
+            helpers().run(self._board, tasks, passes)
+            return
+        for number in range(passes):
+            for task in tasks:
+                self._sweep(self._address, task, number)
 
     def refresh_halos(self, step: int) -> None:
         """After the state has been replaced by that before `step`. Collective."""
@@ -92,9 +99,16 @@ class Stepper:
             exchange.finish()
 
     def close(self) -> None:
-        self._pool.shutdown()
+        helpers().leave(self._board)
         for exchange in (*self._exchanges[0], *self._exchanges[1]):
             exchange.close()
+
+
+def _start(array: NDArray, dtype: DTypeLike) -> int:
+    """The address of an array, which the sweep takes on trust."""
+    if array.dtype != dtype or not array.flags.c_contiguous:
+        raise TypeError(f"the sweep needs a contiguous array of {np.dtype(dtype)}")
+    return array.ctypes.data
 
 
 def _schedule(subdomain: Subdomain, dtype: np.dtype, threads: int) -> Schedule:

@@ -116,16 +116,21 @@ def test_tiles_and_threads_change_no_bit(unblocked, depth, x, y, runs, threads):
 
 @given(st.integers(1, 3), st.integers(2, 6), st.randoms(use_true_random=False))
 def test_any_order_that_the_tasks_allow_changes_no_bit(unblocked, depth, threads, random):
-    def in_a_random_order(self, tasks, first, work, arguments):
-        ended = set()
-        while ready := [n for n, task in enumerate(tasks) if n not in ended and ended.issuperset(task.needs)]:
-            ended.add(chosen := random.choice([ready[-1], *ready]))
-            self._sweep(tasks[chosen].region, self._schedule.tile, first, work, *arguments)
+    def in_a_random_order(self, tasks, passes=1):
+        phases, neighbours, done = self._schedule.phases, self._schedule.neighbours, dict.fromkeys(tasks, 0)
+
+        def may_start(task):
+            return all(done[other] >= done[task] + (phases[other] < phases[task]) for other in neighbours[task])
+
+        while ready := [task for task in tasks if done[task] < passes and may_start(task)]:
+            chosen = random.choice([max(ready, key=lambda task: (done[task], phases[task])), random.choice(ready)])
+            self._sweep(self._address, chosen, done[chosen])
+            done[chosen] += 1
 
     plan, expected = unblocked
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(stepper, "choose_tiling", lambda *_: Tiling(depth, (8, 8, 1024)))
-        patch.setattr(stepper.Stepper, "_side_by_side", in_a_random_order)
+        patch.setattr(stepper.Stepper, "_do", in_a_random_order)
         np.testing.assert_array_equal(kernel_steps(plan, noise(plan), 11, threads), expected)
 
 
@@ -134,12 +139,3 @@ def test_subnormals_are_flushed_while_stepping_and_not_after():
     tiny = np.full(plan.grid(0).shape, 1e-41, np.float32)
     assert not kernel_steps(plan, tiny, 1).any()
     assert (tiny * np.float32(2)).all()
-
-
-@pytest.mark.parametrize("threads", [2, 3])
-def test_the_small_pieces_for_early_threads_change_no_bit(threads, monkeypatch):
-    plan = plan_of(rough_job((700, 40)), attenuation={"order": 0}, numerics={"space_order": 2})
-    monkeypatch.setattr(stepper, "choose_tiling", lambda *_: Tiling(4, (8, 1024, 1024)))
-    with Simulation(plan, 0, threads=threads) as simulation:
-        assert sum(not task.needs for task in simulation.stepper._schedule.tasks) == 3 * threads
-    np.testing.assert_array_equal(kernel_steps(plan, noise(plan), 11, threads), kernel_steps(plan, noise(plan), 11))
