@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,7 +39,8 @@ class QModel:
 
     def reference(self, inverse_q: ArrayLike) -> tuple[Values, Values]:
         """M₀/(ρv²) and 1/Q₀ of cells whose 1/Q is given."""
-        inverse_q = np.asarray(inverse_q, float)
+        # An array that is being differentiated must pass as it is.
+        inverse_q = cast(Values, inverse_q if getattr(inverse_q, "dtype", 0) == "f8" else np.asarray(inverse_q, float))
         if self.order == 0 or not self.calibrate:
             return np.ones(inverse_q.shape), inverse_q * min(self.order, 1)
         scale, x = calibrated(self.order, inverse_q)

@@ -4,7 +4,7 @@ Numbers, layers and anomalies are formulas that hold at any point. An array is i
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ class Earth:
     formulas: Mapping[str, Constant | Converted]
     arrays: Mapping[str, Values]
     cells: Grid  # of the arrays
+    seams: Mapping[int, float] = field(default_factory=dict)  # by row of the arrays, a depth to which its base is moved
 
     @property
     def names(self) -> frozenset[str]:
@@ -42,6 +43,14 @@ class Earth:
     def depths(self) -> tuple[float, float]:
         """Of the first and the last row. Beyond them the medium stays as it is there."""
         return self.grid.origin[-1], self.grid.origin[-1] + (self.grid.shape[-1] - 1) * self.grid.spacing[-1]
+
+    def faces(self, axis: int, start: int, stop: int) -> np.ndarray:
+        """Where each of these cells of the arrays ends along an axis."""
+        faces = self.cells.origin[axis] + self.cells.spacing[axis] * (np.arange(start, stop) + 0.5)
+        for row, depth in self.seams.items() if axis == len(self.cells.shape) - 1 else ():
+            if start <= row < stop:
+                faces[row - start] = depth
+        return faces
 
     def interfaces(self, names: Iterable[str]) -> list[Interface]:
         """Of these fields' layers. Flat ones lie within the model, and come in order of depth."""
@@ -69,7 +78,7 @@ class Earth:
 
     def array(self, name: str, window: Window) -> np.ndarray:
         with about(f"model.{name}"):
-            return np.broadcast_to(np.asarray(self.arrays[name](window), float), extent(window))
+            return np.broadcast_to(self.arrays[name](window).astype(float, copy=False), extent(window))
 
 
 class Points:

@@ -57,7 +57,7 @@ class Model:
         if 0 in shape:
             return np.empty(shape)
         with about(f"model.{name}"):
-            return np.broadcast_to(np.asarray(self.fields[name].values(window), float), shape)
+            return np.broadcast_to(self.fields[name].values(window).astype(float, copy=False), shape)
 
     def constant(self, name: str) -> float | None:
         """The field's value, as `read` gives it, if the job gives one number for every cell."""

@@ -29,10 +29,11 @@ class Remap:
         self.axis, self.boxes, cells = axis, places.axes[axis], earth.cells
         self.filtered, vertical = filtered and earth.regridded[axis], axis == len(places.axes) - 1
         margin = (REACH if self.filtered else reach) * self.boxes.widths.max() - 1e-9 * cells.spacing[axis]
+        margin += cells.spacing[axis] * (vertical and bool(earth.seams))
         ends = np.array([self.boxes.starts.min() - margin, self.boxes.stops.max() + margin])
         ends = np.clip(np.floor((ends - cells.origin[axis]) / cells.spacing[axis] + 0.5), 0, cells.shape[axis] - 1)
         self.cells = slice(int(ends[0]), int(ends[1]) + 1)
-        self.faces = cells.origin[axis] + cells.spacing[axis] * (np.arange(ends[0], ends[1]) + 0.5)
+        self.faces = earth.faces(axis, self.cells.start, self.cells.stop - 1)
         self._spacing, self._image = cells.spacing[axis], places.image if vertical else None
         self._sharpness = places.sharpness(self.faces, earth.grid.spacing[-1]) if vertical else np.ones(len(self.faces))
         self._matrices: dict[object, Any] = {}
@@ -44,7 +45,9 @@ class Remap:
             return values.take(cells, self.axis)
         values = np.moveaxis(values, self.axis, 0)
         columns = values.reshape(len(values), -1)
-        means = self._matrix("means", self._overlaps, len(values)) @ columns
+        matrix = self._matrix("means", self._overlaps, len(values))
+        # SciPy would turn an array that is being differentiated into a plain one.
+        means = matrix @ columns if isinstance(columns, np.ndarray) else columns.__rmatmul__(matrix)
         if smoother and self.filtered:
             jumps = smoother.usable(columns[:-1], columns[1:])
             ringing = sum(

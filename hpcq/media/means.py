@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcq.formats.stored import Window
 from hpcq.inputs.earth import Earth
+from hpcq.inputs.fields import Constant
 from hpcq.job.model_table import Q_FIELDS
 from hpcq.media.arrays import Remap, remapped
 from hpcq.media.filters import REACH, Real
@@ -18,9 +19,10 @@ Averaging = Callable[[Earth, Quantities, Places], list[Real]]
 
 
 def in_cells(earth: Earth, fields: frozenset[str]) -> bool:
-    """Whether means start from the arrays' cells. An array of Q on the run's grid counts with its nearest cell."""
-    arrays = fields & earth.arrays.keys()
-    return bool(arrays if any(earth.regridded) else arrays - set(Q_FIELDS))
+    """Whether means start from the arrays' cells. Beside layers or anomalies, an array of Q on the run's grid counts
+    with its nearest cell."""
+    arrays, uniform = fields & earth.arrays.keys(), all(isinstance(f, Constant) for f in earth.formulas.values())
+    return bool(arrays if uniform or any(earth.regridded) else arrays - set(Q_FIELDS))
 
 
 def _once_for_each_column(function: Averaging) -> Averaging:

@@ -1,13 +1,14 @@
 """The cells that one shot computes: the model, or the aperture cut from it, and the absorbing layers around it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcq.acquisition.survey import Survey
 from hpcq.inputs.model import Model
-from hpcq.job.schema import Job
+from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.media.places import Boxes, Places
 from hpcq.parallel.team import Team
 
@@ -19,6 +20,8 @@ class Grid:
     model: tuple[tuple[int, int], ...]  # by axis, the model's cells that it holds
     layers: tuple[tuple[int, int], ...]  # by axis, the absorbing cells before and after them
     free_surface: bool
+    # The model's cells that it holds if those in the layers count too, where an aperture has cut the model.
+    reached: tuple[tuple[int, int], ...] | None = None
 
     @classmethod
     def whole(cls, job: Job, model: Model) -> "Grid":
@@ -36,7 +39,19 @@ class Grid:
         first = np.floor((points.min(axis=0) - job.numerics.aperture) / model.spacing).astype(int).tolist()
         last = np.ceil((points.max(axis=0) + job.numerics.aperture) / model.spacing).astype(int).tolist()
         kept = [(max(0, a), min(n, b + 1)) for a, b, n in zip(first, last, model.shape, strict=True)]
-        return cls((*kept[:-1], grid.model[-1]), grid.layers, grid.free_surface)
+        kept[-1], width = grid.model[-1], job.boundary.cells
+        # Layers that repeated the column at the cut would make it count many times in a gradient, as a stripe.
+        reached = tuple((max(0, a - width), min(n, b + width)) for (a, b), n in zip(kept, model.shape, strict=True))
+        return cls(tuple(kept), grid.layers, grid.free_surface, None if job.scheme == FIRST_SCHEME else reached)
+
+    @cached_property
+    def read(self) -> "Grid":
+        """The same cells, with only those counted as layers that repeat the edge of what it reads of the model."""
+        if self.reached is None:
+            return self
+        axes = zip(self.layers, self.model, self.reached, strict=True)
+        layers = tuple((before - (a - start), after - (stop - b)) for (before, after), (a, b), (start, stop) in axes)
+        return Grid(self.reached, layers, self.free_surface)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -49,7 +64,7 @@ class Grid:
 
     def model_cells(self, axis: int, cells: slice) -> NDArray[np.int64]:
         """The model's cell behind each of the grid's: the layers repeat its edges."""
-        start, stop = self.model[axis]
+        start, stop = self.read.model[axis]
         return np.clip(np.arange(cells.start, cells.stop) - self.shift[axis], start, stop - 1)
 
     def overlap(self, window: Window) -> Window:
@@ -95,7 +110,7 @@ class Patch:
             zip(self.window, self.model.origin, self.model.spacing, strict=True)
         ):
             index = np.arange(cells.start, cells.stop) - self.grid.shift[axis] + (axis in half) / 2
-            start, stop = self.grid.model[axis]
+            start, stop = self.grid.read.model[axis]
             index = np.clip(index, start, stop - 1) if axis < self.ndim - 1 else index
             axes.append(Boxes.around(first + spacing * index, spacing))
         return Places(tuple(axes), self.model.origin[-1] if self.grid.free_surface else None)

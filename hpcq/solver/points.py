@@ -79,7 +79,7 @@ class Interpolator:
             cells, weights = cells[entry] * size + along[points, tap], weights[entry] * share[points, tap]
         if term.by_modulus and self.fluid and len(points):
             index = np.stack(np.unravel_index(cells, self.grid.shape), axis=1) - self.grid.shift
-            index[:, :-1] = np.clip(index[:, :-1], *(np.transpose(self.grid.model[:-1]) - [[0], [1]]))
+            index[:, :-1] = np.clip(index[:, :-1], *(np.transpose(self.grid.read.model[:-1]) - [[0], [1]]))
             weights = weights * source_gains(self.fluid, self.grid.free_surface, index, positions[points + start])
         if self.seabed and len(coordinates):
             points, cells, weights = self._beside_floor(positions[start : start + 256], term, points, cells, weights)

@@ -27,6 +27,10 @@ class Acoustic(Equation):
         return Speeds(*ranges["vp"], ranges.get("q", (0.0, 0.0)))
 
     @classmethod
+    def cells(cls, job: Job, model: Model, speeds: Speeds) -> tuple[Model, Speeds]:
+        return equivalent(model, job.boundary.top == "free"), speeds
+
+    @classmethod
     def staggered(cls, job: Job) -> bool:
         return job.numerics.stencil == "staggered"
 

@@ -1,6 +1,6 @@
 """Variable-density viscoacoustics, for `hpcq.equations.density.kernel`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hpcq.attenuation.q_model import truncated_exponential
 from hpcq.equations.acoustic.equation import Acoustic
@@ -37,9 +37,16 @@ class VariableDensity(Acoustic):
 
     def buoyancies(self, patch: Patch) -> list[Real]:
         earth = patch.model.earth
-        if earth and earth.between_cells({"rho"}):
-            return [fluid.buoyancy(earth, patch.places(axis), axis) for axis in range(self.ndim)]
-        return buoyancies(density(widened(patch, 0, 1)))
+        if not earth or not earth.between_cells({"rho"}):
+            return _of_cells(patch)
+        exact = [fluid.buoyancy(earth, patch.places(axis), axis) for axis in range(self.ndim)]
+        if not patch.model.given or patch.model.fields["rho"].endless:
+            return exact
+        # The density is a parameter, so the job's own buoyancies change in proportion to those of the cells.
+        start = fluid.equivalent(patch.model.given, self.free_surface)
+        start = replace(start, fields={"rho": replace(start.fields["rho"], endless=False)})
+        pairs = zip(exact, _of_cells(patch), _of_cells(replace(patch, model=start)), strict=True)
+        return [own * (now / before) for own, now, before in pairs]
 
     def weights(self) -> dict[str, tuple[float, ...]]:
         return {"first": self.stencil.first}
@@ -56,3 +63,7 @@ class VariableDensity(Acoustic):
             scale = (self.spacing[0] / self.spacing[axis]) ** 2 * within_grid(patch, axis)
             medium[f"buoyancy {axis}"] = scale * buoyancy
         return medium
+
+
+def _of_cells(patch: Patch) -> list[Real]:
+    return buoyancies(density(widened(patch, 0, 1)))

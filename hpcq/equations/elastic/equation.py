@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcq.attenuation.q_model import truncated_exponential
 from hpcq.compiler.program import Program
+from hpcq.equations.elastic.cells import as_cells
 from hpcq.equations.elastic.equivalent import EquivalentMedium
 from hpcq.equations.elastic.kernel import SURFACE_SOURCE, ElasticKernel, elastic_program, stress, velocity
 from hpcq.equations.elastic.medium import CellMedium, Medium, Modulus
@@ -60,6 +61,10 @@ class Elastic(Equation):
 
     def fastest(self, medium: Reader) -> Real:
         return reduce(np.maximum, (speed_range(plane)[1] for _, plane in planes(Rock(medium))))
+
+    @classmethod
+    def cells(cls, job: Job, model: Model, speeds: Speeds) -> tuple[Model, Speeds]:
+        return as_cells(model, speeds.seams), replace(speeds, layered=False)
 
     def medium_of(self, patch: Patch) -> Medium:
         if not patch.model.earth:

@@ -90,7 +90,7 @@ class EquivalentMedium(Medium):
             attached = sum(around(self._cut.solid * self._cut.dry, *pair)) / np.maximum(dry, 1) * (dry >= 3)
         solid = solid & (compliance > 0)
         rigidity = solid * (1 - wet) / np.where(solid, sharp, 1)
-        lossy = rigidity * np.maximum(lossy, 0) / np.where(solid, compliance, 1)
+        lossy = rigidity * self._not_negative(lossy) / np.where(solid, compliance, 1)
         for axis in others:  # an interface in the plane of shear leaves its two sides in parallel
             share, (plain, plain_lossy) = self._normals(*pair)[axis], (attached * np.maximum(m, 0) for m in parallel)
             rigidity, lossy = rigidity + share * (plain - rigidity), lossy + share * (plain_lossy - lossy)
@@ -104,7 +104,7 @@ class EquivalentMedium(Medium):
             shear = rigidity / np.square(modulus)
             return [1 / modulus, p_loss / modulus, shear, shear * s_loss]
 
-        compliance, p_lossy, shear, s_lossy = (np.maximum(mean, 0) for mean in self._means(parts, ()))
+        compliance, p_lossy, shear, s_lossy = map(self._not_negative, self._means(parts, ()))
         s_loss = s_lossy / np.where(shear > 0, shear, 1)
         return (1 / compliance, p_lossy / compliance), (shear / np.square(compliance), s_loss)
 
@@ -163,6 +163,10 @@ class EquivalentMedium(Medium):
             mean if pair == (axis, axis) and not power else solid * part + filling * (mean - part)
             for (axis, pair, power), mean, part in zip(labels, terms, solids, strict=True)
         ]
+
+    def _not_negative(self, mean: Real) -> Real:
+        """Plain means of cells need no clipping, which would put a kink in the derivative where 1/Q is 0."""
+        return np.maximum(mean, 0) if self.earth.between_cells(self.earth.names) else mean
 
     def _widened(self, before: int, after: int) -> "EquivalentMedium":
         return replace(self, patch=widened(self.patch, before, after))

@@ -27,19 +27,29 @@ ROUNDING = 1e-6  # a singular matrix that was stored in float32 may be this far 
 ISOTROPIC = frozenset({"vp", "vs", "rho", "q", "qs"})
 
 
-def stores_energy(rock: Rock) -> NDArray[np.bool_]:
+def stores_energy(rock: Rock, slack: float = 0.0) -> NDArray[np.bool_]:
+    """With `slack`, the diagonal may fall short by that share."""
     if rock.patch.names <= ISOTROPIC:  # a 2D model too must be a section of a possible solid
         return 3 * rock.values["33"] > 4 * rock.values["55"]
-    return _semidefinite({pair: weighted(parts) for pair, parts in rock.normal.items()})
+    return _semidefinite({pair: weighted(parts) for pair, parts in rock.normal.items()}, slack)
 
 
-def check_passive(rock: Rock) -> None:
+def _losses(rock: Rock, slack: float = 0.0) -> dict[Pair, Real]:
+    """With `slack`, 1/Q on the diagonal may fall short by that much."""
+    losses = {pair: weighted(parts, rock.inverse_q) for pair, parts in rock.normal.items()}
+    return losses | {(a, b): losses[a, b] + slack * weighted(rock.normal[a, b]) for a, b in losses if a == b and slack}
+
+
+def is_possible(rock: Rock) -> NDArray[np.bool_]:
+    return stores_energy(rock) & _semidefinite(_losses(rock))
+
+
+def check_passive(rock: Rock, slack: float = 0.0) -> None:
     names, ndim = rock.patch.model.names, len(rock.patch.window)
     isotropic = names <= ISOTROPIC
-    _refuse(
-        rock.patch, stores_energy(rock), "the stiffness is not positive definite", _stiffness_cure(names, ndim), q=False
-    )
-    losses = {pair: weighted(parts, rock.inverse_q) for pair, parts in rock.normal.items()}
+    stored = stores_energy(rock, slack)
+    _refuse(rock.patch, stored, "the stiffness is not positive definite", _stiffness_cure(names, ndim), q=False)
+    losses = _losses(rock, slack)
     # In a uniform solid, even under a free surface, every wave is one of plane strain or of pure shear.
     if isotropic and rock.patch.model.is_uniform and not _semidefinite(losses).all():
         plane = {pair: loss for pair, loss in losses.items() if 2 not in pair}
@@ -79,9 +89,9 @@ def is_passive(matrix: Matrix, q_model: QModel) -> NDArray[np.bool_]:
     return good & _semidefinite({(a, b): s[1] + 1e-12 * s[0] * (a == b) for (a, b), s in matrix.items()})
 
 
-def _semidefinite(matrix: Mapping[Pair, Real]) -> NDArray[np.bool_]:
+def _semidefinite(matrix: Mapping[Pair, Real], slack: float = 0.0) -> NDArray[np.bool_]:
     """By its principal minors. False where it holds NaN."""
-    diagonal = [(1 + ROUNDING) * values for (a, b), values in matrix.items() if a == b]
+    diagonal = [(1 + ROUNDING + slack) * values for (a, b), values in matrix.items() if a == b]
     good = np.array(True)
     for a, b in combinations(range(len(diagonal)), 2):
         good = good & (diagonal[a] >= 0) & (diagonal[a] * diagonal[b] >= np.square(matrix[a, b]))

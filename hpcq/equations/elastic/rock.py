@@ -5,7 +5,7 @@ reference frequency and then multiplied by the paper's series in Z/Q₀.
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from itertools import combinations, combinations_with_replacement, product
 from math import factorial
 from typing import Generic, TypeVar
@@ -64,7 +64,7 @@ class Rock(Generic[Cells]):
 
 def weighted(stiffness: Stiffness, weight: Callable[[str], Real | float] = lambda _: 1.0) -> Real:
     """The sum of the parts, each times the weight for its Q."""
-    return np.asarray(sum(part * weight(name) for name, part in stiffness.items()))
+    return reduce(np.add, (part * weight(name) for name, part in stiffness.items()))
 
 
 class CalibratedRock(Rock[Cells]):
@@ -115,17 +115,17 @@ class CalibratedRock(Rock[Cells]):
         means = {}
         for pair, stiffness in self.shear.items():
             modulus, inverse_q0 = self.reference(stiffness)
-            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                compliance = 1 / np.abs(modulus)
-                mean = 4 / np.asarray(sum(around(compliance, *pair)))
+            with np.errstate(invalid="ignore", over="ignore"):
+                compliance = 1 / np.where(modulus != 0, np.abs(modulus), 1)
+                mean = reduce(np.logical_and, around(modulus != 0, *pair)) * (4 / sum(around(compliance, *pair)))
                 loss = sum(around(compliance * inverse_q0, *pair)) * mean / 4
             means[pair] = (mean, np.where(mean > 0, loss, 0.0))
         return means
 
 
 def is_fluid(medium: Reader) -> NDArray[np.bool_]:
-    shear = (medium.read(name) for name in medium.names & {"vs", "c44", "c55", "c66"})
-    return sum(shear, np.zeros((1,) * medium.ndim)) == 0
+    shear = (medium.read(name) == 0 for name in medium.names & {"vs", "c44", "c55", "c66"})
+    return reduce(np.logical_and, shear, np.ones((1,) * medium.ndim, bool))
 
 
 def fluid_near_solid(patch: Patch, reach: int) -> Real:

@@ -1,7 +1,7 @@
 """One look at every cell of an elastic or anisotropic model: for refusals, speeds and the layers' sponge."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import ceil, inf
 
 import numpy as np
@@ -180,3 +180,9 @@ def _sponge(found: Extremes, released: bool) -> Sponge:
     deep = float(np.interp(contrast, *(FIRST_DEEP if released else DEEP_SPONGE)))
     even, deep = (ceil(1000 * share - 1e-3) / 1000 for share in (even, deep))
     return Sponge(even, deep, 4 if released or not deep else round(np.interp(speeds, *SPONGE_POWER)))
+
+
+def sponge_within(own: Sponge, contrast: float, speeds: float) -> Sponge:
+    """For a side whose shear impedance may come to vary by this ratio. `speeds` is the ratio of the model's own."""
+    deep = ceil(1000 * np.interp(contrast, *DEEP_SPONGE) - 1e-3) / 1000
+    return replace(own, deep=max(deep, own.deep), power=own.power if own.deep else round(np.interp(speeds, *SPONGE_POWER)))

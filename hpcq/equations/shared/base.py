@@ -112,6 +112,11 @@ class Equation(ABC):
     def speeds(cls, job: Job, model: Model, ranges: Ranges, team: "Team") -> Speeds:
         """Also the place to refuse a job or a model that the equation cannot run."""
 
+    @classmethod
+    @abstractmethod
+    def cells(cls, job: Job, model: Model, speeds: Speeds) -> tuple[Model, Speeds]:
+        """The model as one value of each field in each of the run's cells, which is what derivatives refer to."""
+
     @abstractmethod
     def fastest(self, medium: Reader) -> NDArray[np.float64]:
         """The speed of the fastest wave in each cell, at the reference frequency."""
@@ -150,7 +155,10 @@ class Equation(ABC):
 
     @abstractmethod
     def medium(self, patch: Patch, time_step: float) -> dict[str, NDArray[np.float64]]:
-        """The program's coefficients in a patch, in any shape that broadcasts to it."""
+        """The program's coefficients in a patch, in any shape that broadcasts to it.
+
+        For derivatives it runs on the arrays of `hpcq.inverse.parameters.traced`, which take most of NumPy.
+        """
 
     @abstractmethod
     def source(self, time_step: float) -> Source: ...

@@ -15,7 +15,7 @@ _TAG = 11  # apart from those of the halos and the receivers
 
 
 def fold(values: Real, subdomain: Subdomain, team: Team) -> Real:
-    """Collective. From values on `subdomain.cells`, which it changes, to a view on `grid.overlap` of those cells."""
+    """Collective. From values on `subdomain.cells`, which it changes, to a view on `grid.read.overlap` of them."""
     for axis in reversed(range(values.ndim)):
         values = np.moveaxis(_fold_axis(np.moveaxis(values, axis, 0), axis, subdomain, team), 0, axis)
     return values
@@ -23,7 +23,7 @@ def fold(values: Real, subdomain: Subdomain, team: Team) -> Real:
 
 def _fold_axis(planes: Real, axis: int, subdomain: Subdomain, team: Team) -> Real:
     cells, size = subdomain.cells[axis], subdomain.grid.shape[axis]
-    before, after = subdomain.grid.layers[axis]
+    before, after = subdomain.grid.read.layers[axis]
     lower, upper = subdomain.decomposition.neighbours(subdomain.rank, axis)
     first, last = before - cells.start, after - (size - cells.stop)  # how far each layer reaches into this rank
     if before:

@@ -64,7 +64,7 @@ class Summand(Protocol):
 
 
 def shot_window(plan: Plan, shot: int) -> Window:
-    return tuple(slice(*cells) for cells in plan.grid(shot).model)
+    return tuple(slice(*cells) for cells in plan.grid(shot).read.model)
 
 
 def relative(window: Window, outer: Window) -> Window:
