@@ -38,6 +38,7 @@ from hpcq.scheme.grid import Grid
 from hpcq.scheme.relaxation import Relaxation
 
 T = TypeVar("T")
+Interfaces = Callable[[type[Equation], Model, Ranges], tuple[type[Equation], Speeds]]
 
 
 @dataclass(frozen=True)
@@ -156,9 +157,12 @@ def plan_for_model(
     stepping: bool = True,
     nodes: float = 1,
     ranges: Ranges | None = None,
-    adjoint: bool = False,
+    interfaces: Interfaces | None = None,
 ) -> Plan:
-    """With `ranges`, the model has been scanned already, and the choices hold for any values within them."""
+    """With `ranges`, the model has been scanned already, and the choices hold for any values within them.
+
+    A plan for derivatives gives `interfaces`, which takes the place of `with_interfaces`.
+    """
     with team.together():
         kind = equation_of(job, model)
     survey = _by_one_rank(team, lambda: load_survey(job, model))
@@ -170,7 +174,7 @@ def plan_for_model(
             least = 3 * np.dtype(job.numerics.precision).itemsize * prod(shape)
             check_memory(least / max(nodes, team.size), shape, "at the very least")
     ranges = ranges or scan_model(model, team)
-    form, speeds = with_interfaces(kind, job, model, ranges, team, adjoint=adjoint)
+    form, speeds = interfaces(kind, model, ranges) if interfaces else with_interfaces(kind, job, model, ranges, team)
     check_scale(model, speeds.slowest, wavelet.peak_frequency)
     with team.together():
         check_silence(job, model, survey, sources, speeds)
@@ -184,7 +188,7 @@ def plan_for_model(
     stored_components(job, [component.name for component in equation.components()])
     equation, limit = _stable(equation, stencils, model, team)
     if stepping and (cells := numerics.cells_for_step(kind, equation, model, ranges, limit, team)):
-        return plan_for_model(job, cells, team, nodes=nodes, ranges=ranges)
+        return plan_for_model(job, cells, team, nodes=nodes, ranges=ranges, interfaces=interfaces)
     relaxation, expected = Relaxation.of(q_model, job.time.sample_interval), 0.0
     waves = equation, wavelet, stencils.spectrum, stencils.band
     if stepping:
@@ -200,7 +204,7 @@ def plan_for_model(
             job = job.model_copy(update={"boundary": job.boundary.model_copy(update={"width": width})})
         expected = judge(grids, layers, job.boundary.cells, equation.stencil, of_time_step)
     clock = Clock.of(job, wavelet, relaxation.time_step)
-    fastest = fastest_by_row(equation, model, relaxation, clock, team) if stepping and not adjoint else None
+    fastest = fastest_by_row(equation, model, relaxation, clock, team) if stepping and not interfaces else None
     return Plan(
         job, model, ranges, speeds, survey, sources, equation, q_error, limit, relaxation, clock, expected, fastest
     )

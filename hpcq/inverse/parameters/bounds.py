@@ -79,7 +79,7 @@ class Box:
             # One Q for every stiffness keeps the model physical, and waves of shear are never the fastest.
             loss = max(high[name] for name in names & set(Q_FIELDS) if name in losses or name not in SHEAR_Q_FIELDS)
             every = (names & set(Q_FIELDS)) | {"q", *["qs"] * bool(names & set(SHEAR))}
-            rules |= dict.fromkeys(every, partial(_uniform, loss))
+            rules |= dict.fromkeys(every, partial(uniform, loss))
         if "c33" in names:
             rules |= self._stiffnesses()
         elif self.varied - set(Q_FIELDS):
@@ -89,7 +89,7 @@ class Box:
             stretched = names & (THOMSEN | TSVANKIN) - {"gamma", "delta3"}
             most = max([0.0, *(high[name] for name in stretched)])
             every = TSVANKIN if names & TSVANKIN else THOMSEN & (names | {"epsilon", "delta"})
-            rules |= {name: partial(_uniform, most * (name not in ("delta3", "gamma"))) for name in every}
+            rules |= {name: partial(uniform, most * (name not in ("delta3", "gamma"))) for name in every}
         model = model_with(self.model, {name: Field(rule, name in Q_FIELDS) for name, rule in rules.items()})
         # Positions in cells, the stored job and the estimate of its accuracy still refer to the job's own model.
         return replace(model, original=self.model.original or self.model)
@@ -123,7 +123,7 @@ class Box:
         return of_density * (ROUGH_SOLID if self.model.names & set(SHEAR) else 1.0)
 
     def _highest(self, name: str, window: Window) -> Real:
-        return _uniform(self.ranges[name][1], window) if name in self.varied else self.model.read(name, window)
+        return uniform(self.ranges[name][1], window) if name in self.varied else self.model.read(name, window)
 
     def _vp(self, window: Window) -> Real:
         vp = self._highest("vp", window)
@@ -149,12 +149,12 @@ class Box:
         return rules
 
     def _lightest(self, window: Window) -> Real:
-        rho = _uniform(self.ranges["rho"][0], window) if "rho" in self.varied else self.model.read("rho", window)
+        rho = uniform(self.ranges["rho"][0], window) if "rho" in self.varied else self.model.read("rho", window)
         return rho / ROUGH_SOLID**2
 
     def _by_kind(self, fluid: float, solid: float, window: Window) -> Real:
         return np.where(sum(self.model.read(name, window) for name in self.model.names & set(SHEAR)) > 0, solid, fluid)
 
 
-def _uniform(value: float, _: Window) -> Real:
+def uniform(value: float, _: Window) -> Real:
     return np.array(value)
