@@ -28,7 +28,7 @@ def _gradient_variables(plan: Plan) -> list[Variable]:
     axes = model_axes(plan, "gradient")
     place = (plan.model.shape, float, tuple(axis.name for axis in axes))
     return [
-        _misfit("misfit", (), (), "half the squared residuals times the sample interval"),
+        misfit_variable("misfit", (), (), "half the squared residuals times the sample interval"),
         *axes,
         Variable("gradient/vp", *place, "Pa2 s2/m", "derivative of the misfit with respect to vp"),
         Variable("gradient/inverse_q", *place, _MISFIT_UNITS, "derivative of the misfit with respect to 1/Q"),
@@ -42,15 +42,15 @@ def _inversion_variables(plan: Plan) -> list[Variable]:
     steps = ("history/band", "history/iteration")
     lowest, highest = np.transpose(table.corners)
     return [
-        _misfit("misfit", (), (), "misfit of the latest model"),
+        misfit_variable("misfit", (), (), "misfit of the latest model"),
         *axes,
         *(Variable(name, shape, float, space, *meaning) for name, meaning in _MEANINGS.items()),
         scale(steps[0], np.arange(counts[0]), "1", "band index"),
         scale(steps[1], np.arange(counts[1]), "1", "iteration within the band; 0 is its start"),
         Variable("history/lowest_frequency", counts[:1], float, steps[:1], "Hz", "lower corner", [lowest]),
         Variable("history/highest_frequency", counts[:1], float, steps[:1], "Hz", "upper corner", [highest]),
-        _misfit("history/misfit", counts, steps, "unfiltered misfit; NaN if the iteration was not reached"),
-        _misfit("history/band_misfit", counts, steps, "misfit within the band"),
+        misfit_variable("history/misfit", counts, steps, "unfiltered misfit; NaN if the iteration was not reached"),
+        misfit_variable("history/band_misfit", counts, steps, "misfit within the band"),
         *(
             Variable(f"history/{name}", (*counts, *shape), plan.dtype, (*steps, *space), *_MEANINGS[name])
             for parameter, name in DATASETS.items()
@@ -59,12 +59,12 @@ def _inversion_variables(plan: Plan) -> list[Variable]:
     ]
 
 
-def _misfit(name: str, shape: tuple[int, ...], dimensions: tuple[str, ...], description: str) -> Variable:
+def misfit_variable(name: str, shape: tuple[int, ...], dimensions: tuple[str, ...], description: str) -> Variable:
     return Variable(name, shape, float, dimensions, _MISFIT_UNITS, description, [np.full(shape, np.nan)])
 
 
 def gradient_contents(plan: Plan, observed: Observed) -> Contents:
-    return _contents(plan, observed, "gradient", {}, _gradient_variables(plan), {})
+    return contents(plan, observed, "gradient", {}, _gradient_variables(plan), {})
 
 
 def inversion_contents(plan: Plan, observed: Observed) -> Contents:
@@ -73,10 +73,10 @@ def inversion_contents(plan: Plan, observed: Observed) -> Contents:
     if isinstance(table.get("mask"), dict):
         table["mask"].pop("file", None)  # it counts by its contents
     attributes = {f"inversion.{key}": json.dumps(value) for key, value in table.items()}
-    return _contents(plan, observed, "invert", plan.job.input_files(), _inversion_variables(plan), attributes)
+    return contents(plan, observed, "invert", plan.job.input_files(), _inversion_variables(plan), attributes)
 
 
-def _contents(
+def contents(
     plan: Plan, observed: Observed, command: str, files: dict[str, Path], more: list[Variable], notes: dict[str, str]
 ) -> Contents:
     if observed.path:

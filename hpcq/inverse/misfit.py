@@ -1,26 +1,33 @@
 """One shot's misfit, J = ½ Σ (p − d)² · sample_interval, and its derivatives with respect to each cell's values."""
 
 import math
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcq.disk.blocks import Block
-from hpcq.errors import HpcqError, Stopped
+from hpcq.errors import HpcqError, InputError, Stopped
 from hpcq.inverse.data.observed import Observed
 from hpcq.inverse.data.residuals import UNFILTERED, Band, Drive, compare
 from hpcq.inverse.derivatives.adjoint import Adjoint
-from hpcq.inverse.derivatives.adjoint_kernel import SUMS
 from hpcq.inverse.derivatives.budget import Budget
 from hpcq.inverse.derivatives.replay import Replay
+from hpcq.inverse.parameters.chain import coefficients_of, pull_back
+from hpcq.inverse.parameters.names import FIRST_PARAMETERS, WAVELET
 from hpcq.inverse.sums.share import Real, Share
 from hpcq.plan.plan import Plan
 from hpcq.results.input_files import Inputs
 from hpcq.results.ledger import Ledger
+from hpcq.scheme.dispersion import to_record
 from hpcq.solver.shot import Simulation
 from hpcq.survey.crew import Crew
+
+# Given a finished forward run: any numbers, and the derivative by each of this rank's trace samples, by component.
+Compare = Callable[[Simulation], tuple[Real, dict[str, Real]]]
 
 
 @dataclass(frozen=True)
@@ -32,40 +39,16 @@ class ShotGradient:
     band: Band = UNFILTERED
     inputs: Inputs | None = None
     ledger: Ledger | None = None
+    parameters: tuple[str, ...] = FIRST_PARAMETERS
 
-    names = SUMS
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for name in self.parameters if name != WAVELET)
 
     def __call__(self, shot: int, crew: Crew) -> Share:
-        misfits, adjoint = self._retrace(shot, crew)  # the forward field is gone by now, which makes room
-        window, fields = adjoint.sensitivities()
-        with crew.team.together():
-            for values in fields.values():
-                _check_finite(values)
-        return Share(misfits, window, fields)
+        return transposed(self.plan, shot, crew, self.parameters, partial(self._compare, shot=shot))
 
-    def _retrace(self, shot: int, crew: Crew) -> tuple[Real, Adjoint]:
-        reversal = Budget.of(self.plan, crew.team.size, shot).reversal
-        total, taken = 2 * reversal.steps + reversal.repeated, 0
-
-        def report(steps: int) -> None:
-            nonlocal taken
-            taken += steps
-            if crew.should_stop(taken / total):
-                raise Stopped
-
-        with ExitStack() as stack:
-            simulation = stack.enter_context(Simulation(self.plan, shot, crew.team, crew.threads))
-            histories = stack.enter_context(closing(Replay(simulation, reversal, crew.threads, report))).histories()
-            history = next(histories, None)
-            misfits, drive = self._compare(simulation, shot)
-            adjoint = stack.enter_context(closing(Adjoint(simulation, drive, crew.threads)))
-            while history is not None:
-                adjoint.retrace(history)
-                report(len(history))
-                history = next(histories, None)
-        return misfits, adjoint
-
-    def _compare(self, simulation: Simulation, shot: int) -> tuple[Real, Drive]:
+    def _compare(self, simulation: Simulation, shot: int) -> tuple[Real, dict[str, Real]]:
         """The misfits are those of the whole shot on rank 0 only."""
         clock, team, receivers = self.plan.clock, simulation.team, simulation.receivers
         traces = simulation.traces()["pressure"]
@@ -81,18 +64,47 @@ class ShotGradient:
         if team.size > 1:
             squares = np.concatenate(team.gather(squares) or [squares])
         misfits = np.array([math.fsum(column) for column in squares.T]) * clock.sample_interval / 2
-        return misfits, Drive.of(simulation, self.plan.survey.receivers(shot), slopes)
+        return misfits, {"pressure": slopes}
 
     def finish(self, total: Share) -> Share:
-        """From ln M₀ and 1/Q₀ to vp and 1/Q: M₀ = scale(1/Q) ρ vp², and calibration also sets 1/Q₀(1/Q)."""
-        model, q_model = self.plan.model, self.plan.q_model
-        for slab in model.slabs(total.window, model.slowest_axis):
-            first, second = total.view(slab).fields.values()
-            inverse_q = model.read("q", slab) if "q" in model.names else 0.0
-            scale_slope, inverse_q0_slope = q_model.reference_derivatives(inverse_q)
-            second[...] = first * scale_slope / q_model.reference(inverse_q)[0] + second * inverse_q0_slope
-            first *= 2 / model.read("vp", slab)
-        return Share(total.numbers, total.window, dict(zip(("vp", "inverse_q"), total.fields.values(), strict=True)))
+        return total
+
+
+def transposed(plan: Plan, shot: int, crew: Crew, parameters: tuple[str, ...], compare: Compare) -> Share:
+    """Collective. The transposed Jacobian of a shot's traces, times the derivative that `compare` gives."""
+    numbers, adjoint = _retrace(plan, shot, crew, compare)  # the forward field is gone by now, which makes room
+    subdomain, slopes, scale = adjoint.sensitivities()
+    if missing := coefficients_of(plan, parameters) - slopes.keys():
+        raise InputError(f"there is no derivative with respect to the {min(missing)}; leave out rho")
+    window, fields = pull_back(plan, parameters, subdomain, crew.team, slopes, scale)
+    with crew.team.together():
+        for values in fields.values():
+            _check_finite(values)
+    return Share(numbers, window, fields)
+
+
+def _retrace(plan: Plan, shot: int, crew: Crew, compare: Compare) -> tuple[Real, Adjoint]:
+    reversal = Budget.of(plan, crew.team.size, shot).reversal
+    total, taken = 2 * reversal.steps + reversal.repeated, 0
+
+    def report(steps: int) -> None:
+        nonlocal taken
+        taken += steps
+        if crew.should_stop(taken / total):
+            raise Stopped
+
+    with ExitStack() as stack:
+        simulation = stack.enter_context(Simulation(plan, shot, crew.team, crew.threads))
+        histories = stack.enter_context(closing(Replay(simulation, reversal, crew.threads, report))).histories()
+        history = next(histories, None)
+        numbers, slopes = compare(simulation)
+        drive = Drive.of(simulation, plan.survey.receivers(shot), to_record(slopes.pop("pressure"), plan.clock, 0.0))
+        adjoint = stack.enter_context(closing(Adjoint(simulation, drive, crew.threads)))
+        while history is not None:
+            adjoint.retrace(history)
+            report(len(history))
+            history = next(histories, None)
+    return numbers, adjoint
 
 
 def _check_finite(values: NDArray) -> None:

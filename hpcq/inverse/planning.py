@@ -101,7 +101,9 @@ def bounded_plan(
 
 
 def _varied(job: Job, model: Model, parameters: Iterable[str] | None) -> list[str]:
-    given, key = (job.inversion.parameters, "inversion.parameters") if parameters is None else (parameters, "parameters")
+    given, key = (
+        (job.inversion.parameters, "inversion.parameters") if parameters is None else (parameters, "parameters")
+    )
     varied = [field_of(name) for name in chosen_parameters(model, given, key) if name != WAVELET]
     if job.attenuation.order == 0 and set(varied) & set(Q_FIELDS):
         others = ", ".join(f'"{name}"' for name in [name for name in varied if name not in Q_FIELDS] or ["vp"])

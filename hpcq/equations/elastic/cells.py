@@ -30,7 +30,9 @@ def as_cells(model: Model, seams: tuple[Seam, ...]) -> Model:
     constants = {name: formula for name, formula in earth.formulas.items() if isinstance(formula, Constant)}
     fields = dict(model.fields)
     if earth.between_cells(earth.names):
-        constants = {name: formula for name, formula in constants.items() if "c33" in fields or name not in ("vp", "vs")}
+        constants = {
+            name: formula for name, formula in constants.items() if "c33" in fields or name not in ("vp", "vs")
+        }
         cells = _Cells(model, Earth(earth.grid, {}, {}, earth.grid, depths))
         if "c33" not in fields:  # means of single stiffnesses are no equivalent medium, so those keep their own values
             fields |= {name: Field(_Mean(cells, name), fields[name].inverse) for name in fields.keys() - constants}
@@ -82,7 +84,7 @@ class _Cells:
             p, s = (1 / (rho * np.square(medium.read_or(name, 0.0) + (name == "vs") * wet)) for name in ("vp", "vs"))
             weights = (s * ~wet if name in (*SHEAR_Q_FIELDS, "gamma") else p for name in others)
             weighted = (weight * medium.read(name) for weight, name in zip(weights, others, strict=True))
-            return [rho, p, s * ~wet, 1.0 * wet, 1.0 * (rho < AIR_DENSITY), *weighted]
+            return [rho, p, s * ~wet, wet.astype(float), (rho < AIR_DENSITY).astype(float), *weighted]
 
         rho, p, s, wet, air, *weighted = means(earth, Quantities(earth.names, parts), places)
         solid = (wet < DAMP) & (s > 0)

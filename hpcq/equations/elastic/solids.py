@@ -185,4 +185,6 @@ def _sponge(found: Extremes, released: bool) -> Sponge:
 def sponge_within(own: Sponge, contrast: float, speeds: float) -> Sponge:
     """For a side whose shear impedance may come to vary by this ratio. `speeds` is the ratio of the model's own."""
     deep = ceil(1000 * np.interp(contrast, *DEEP_SPONGE) - 1e-3) / 1000
-    return replace(own, deep=max(deep, own.deep), power=own.power if own.deep else round(np.interp(speeds, *SPONGE_POWER)))
+    return replace(
+        own, deep=max(deep, own.deep), power=own.power if own.deep else round(np.interp(speeds, *SPONGE_POWER))
+    )

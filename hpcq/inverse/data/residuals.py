@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from hpcq.inverse.sums.share import Real
 from hpcq.scheme.clock import Clock
-from hpcq.scheme.dispersion import to_record
 from hpcq.solver.points import Index
 from hpcq.solver.shot import Simulation
 
@@ -23,19 +22,19 @@ _TAG = 13  # apart from those of the halos, the receivers and the sums
 
 
 def compare(traces: NDArray, observed: Callable[[slice], NDArray], band: Band, clock: Clock) -> tuple[Real, Real]:
-    """Each trace's squared residual, within the band and unfiltered, and the misfit's derivative by its record.
+    """Each trace's squared residual, within the band and unfiltered, and the misfit's derivative by its samples.
 
     Trace by trace, so that nothing depends on which receivers share a rank.
     """
     passed = band_pass(band, clock.samples, clock.sample_interval)
-    squares, slopes = np.empty((len(traces), 2)), np.empty((len(traces), clock.records))
+    squares, slopes = np.empty((len(traces), 2)), np.empty((len(traces), clock.samples))
     for rows in _batches(len(traces), clock):
         residuals = traces[rows].astype(float) - observed(rows)
         for residual, square in zip(residuals, squares[rows], strict=True):
             within = passed(residual)
             square[:] = np.square(within).sum(), np.square(residual).sum()
             residual[:] = passed(within) * clock.sample_interval
-        slopes[rows] = to_record(residuals, clock, 0.0)
+        slopes[rows] = residuals
     return squares, slopes
 
 

@@ -6,12 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcq.compiler.cell import Array
-from hpcq.formats.stored import Window, extent
 from hpcq.inverse.data.residuals import Drive
 from hpcq.inverse.derivatives.adjoint_kernel import DRIVEN, SUMS, adjoint_program
 from hpcq.inverse.planning import kernel_of
-from hpcq.inverse.sums.folding import fold
-from hpcq.inverse.sums.share import Fields
+from hpcq.scheme.subdomain import Subdomain
 from hpcq.solver.acquisition import Sources
 from hpcq.solver.coefficients import make_storage
 from hpcq.solver.shot import Simulation
@@ -40,21 +38,17 @@ class Adjoint:
         self._stepper.run(self._step, self._step + len(history), self._sources)
         self._step += len(history)
 
-    def sensitivities(self) -> tuple[Window, Fields]:
-        """This rank's cells of the model, and there ∂J/∂(ln M₀) and ∂J/∂(1/Q₀), named as in SUMS."""
-        subdomain, fields = self._subdomain, {}
+    def sensitivities(self) -> tuple[Subdomain, dict[str, NDArray], float]:
+        """The derivatives by the coefficients on this rank's cells, and a factor on them."""
+        subdomain, slopes = self._subdomain, {}
         self._storage.use_history(self._idle, self._step)  # lets go of the forward field's
-        window = subdomain.grid.overlap(subdomain.cells)
-        for name in SUMS:
-            if (array := Array("memory", name)) in subdomain.program.arrays:
-                product = self._storage.view(array) * self._storage.view(Array("medium", "modulus"))
-                values = product.reshape(subdomain.block.shape)[subdomain.local(subdomain.cells)].astype(float)
-                del product
-                fields[name] = fold(values, subdomain, self._team)
-                fields[name] *= self._scale
-            else:
-                fields[name] = np.zeros(extent(window))
-        return window, fields
+        for name, total in zip(("modulus", "inverse_q"), SUMS, strict=True):
+            if (array := Array("memory", total)) in subdomain.program.arrays:
+                values = self._storage.view(array)
+                if name == "inverse_q":
+                    values = values * self._storage.view(Array("medium", "modulus"))
+                slopes[name] = values.reshape(subdomain.block.shape)[subdomain.local(subdomain.cells)]
+        return subdomain, slopes, self._scale
 
     def close(self) -> None:
         self._stepper.close()

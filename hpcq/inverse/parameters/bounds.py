@@ -103,7 +103,9 @@ class Box:
         speeds = [own.slowest, own.fastest, *(end for name in self.varied & {"vp", "vs"} for end in ranges[name])]
         if "c33" in names and self.varied - set(Q_FIELDS):
             moduli = names & set(STIFFNESSES) - {"c12", "c13", "c23"}
-            speeds += [math.sqrt(ranges[n][end] / ranges["rho"][1 - end]) for n in moduli for end in (0, 1) if ranges[n][end]]
+            speeds += [
+                math.sqrt(ranges[n][end] / ranges["rho"][1 - end]) for n in moduli for end in (0, 1) if ranges[n][end]
+            ]
         elif "c33" not in names and self.varied & {"vp", "epsilon", "epsilon1", "epsilon2"}:
             most = max([0.0, *(ranges[name][1] for name in names & {"epsilon", "epsilon1", "epsilon2"})])
             speeds.append(ranges["vp"][1] * math.sqrt(1 + 2 * most))

@@ -49,7 +49,9 @@ class Linearised:
 
         fields = {field_of(name): Field(cast(Values, partial(read, name))) for name in names}
         medium = equation.medium(replace(patch, model=model_with(model, fields)), plan.clock.time_step)
-        used = ((array.name, medium[array.name]) for array in plan.equation.program().members("medium"))
+        used: Iterable[tuple[str, object]] = (
+            (array.name, medium[array.name]) for array in plan.equation.program().members("medium")
+        )
         return cls({name: values.node for name, values in used if isinstance(values, Traced)}, inputs)
 
     def forwards(self, changes: Mapping[str, NDArray | Field]) -> dict[str, Real]:

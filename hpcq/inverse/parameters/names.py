@@ -7,10 +7,10 @@ from hpcq.equations.select import OUT_OF_PLANE
 from hpcq.equations.shared.staggering import WATER_DENSITY
 from hpcq.errors import InputError
 from hpcq.inputs.model import Model
+from hpcq.inverse.parameters.wavelet import WAVELET
 from hpcq.job.model_table import Q_FIELDS, STIFFNESSES, ModelTable
 from hpcq.plan.plan import Plan
 
-WAVELET = "wavelet"  # the one parameter that is no field
 FIRST_PARAMETERS = ("vp", "inverse_q")  # all that the first release had
 ISOTROPIC_FLUID = frozenset({"vp", "q", "rho"})
 _ORDER = list(dict.fromkeys(("vp", "q", "vs", "qs", "rho", *ModelTable.model_fields)))
@@ -36,7 +36,7 @@ def meaning_of(parameter: str) -> str:
 def implied_fields(names: Collection[str]) -> dict[str, float]:
     """The fields that a model leaves out although its equation has them, with the value that they then take."""
     names, solid = set(names), not {"vs", "c33"}.isdisjoint(names)
-    implied = {}
+    implied: dict[str, float] = {}
     # Beside a Q for a single stiffness, a `q` of inf changes how the off-diagonal stiffnesses lose energy.
     if names & {"q", "qs"} or names.isdisjoint(Q_FIELDS):
         implied |= dict.fromkeys(("q", "qs")[: 1 + solid], 0.0)

@@ -60,7 +60,7 @@ def parts_of(window: Window, cuts: Cuts) -> list[tuple[int, Window]]:
 
 
 def middle_of(number: int, cuts: Cuts) -> list[int]:
-    places = np.unravel_index(number, [len(ends) - 1 for ends in cuts])
+    places = map(int, np.unravel_index(number, [len(ends) - 1 for ends in cuts]))
     return [(ends[place] + ends[place + 1]) // 2 for ends, place in zip(cuts, places, strict=True)]
 
 

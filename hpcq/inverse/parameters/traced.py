@@ -118,7 +118,7 @@ class Traced(NDArrayOperatorsMixin):
         """For anything that only copies entries. Doing it to their indices tells where each came from."""
         shape, size = self.shape, self.size
 
-        def gathered(slope: Real) -> Real:
+        def gathered(slope: Real) -> Any:
             return np.bincount(pick(np.arange(size).reshape(shape)).ravel(), slope.ravel(), size).reshape(shape)
 
         return self._mapped(pick, gathered)

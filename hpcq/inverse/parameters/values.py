@@ -102,6 +102,6 @@ def _check_fluids(name: str, values: NDArray, solid: NDArray[np.bool_], negligib
         cell = tuple(np.argwhere(turned)[0].tolist())
         raise InputError(
             f"{name} is {np.broadcast_to(values, solid.shape)[cell]:g} in cell {cell}, which is "
-            f"{'solid' if solid[cell] else 'fluid'} in the job's model. Fluids must stay where they are, since the grid "
-            f"is planned for their edges; keep {name} at 0 in exactly those cells, or change the job's model"
+            f"{'solid' if solid[cell] else 'fluid'} in the job's model. Fluids must stay where they are, since the "
+            f"grid is planned for their edges; keep {name} at 0 in exactly those cells, or change the job's model"
         )

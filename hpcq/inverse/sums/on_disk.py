@@ -21,8 +21,9 @@ from hpcq.errors import Stopped
 from hpcq.formats.stored import extent, whole
 from hpcq.inverse.state import State
 from hpcq.inverse.sums.parts import Part, Unreadable, remove, write_part
-from hpcq.inverse.sums.share import Real, Share, Summand, cut, shot_window, to_first_rank
+from hpcq.inverse.sums.share import Fields, Real, Share, Summand, cut, shot_window, to_first_rank
 from hpcq.parallel.team import ALONE, Team
+from hpcq.plan.plan import Plan
 from hpcq.survey.crew import Crew
 
 log = logging.getLogger("hpcq")
@@ -149,9 +150,9 @@ class DiskSum:
         return [range(*map(int, name.removeprefix(prefix).split("-"))) for name in names]
 
     def _adopt_first_release(self) -> None:
-        """It kept the sum so far in one array."""
+        """It kept the sum so far in one array, as derivatives by ln M₀ and 1/Q₀."""
         if (saved := self.state.load("sum")) and saved["key"] == self.key and saved["shots"]:
-            fields = dict(zip(self.work.names, saved["sensitivities"], strict=True))
+            fields = _by_first_parameters(self.work.plan, *saved["sensitivities"])
             total = Share(saved["misfits"], whole(self.work.plan.model.shape), fields)
             write_part(self._path(range(saved["shots"])), total.numbers, total.window, self.work.names, [total], ALONE)
         self.state.remove("sum.npz")
@@ -159,3 +160,12 @@ class DiskSum:
 
 def _numbers(parts: list[Part]) -> Real:
     return sum((part.numbers for part in parts), np.zeros(()))
+
+
+def _by_first_parameters(plan: Plan, by_modulus: Real, by_loss: Real) -> Fields:
+    """M₀ = scale(1/Q) ρ vp², and calibration also sets 1/Q₀(1/Q)."""
+    model, cells = plan.model, whole(plan.model.shape)
+    inverse_q = model.read("q", cells) if "q" in model.names else 0.0
+    scale_slope, loss_slope = plan.q_model.reference_derivatives(inverse_q)
+    by_inverse_q = by_modulus * scale_slope / plan.q_model.reference(inverse_q)[0] + by_loss * loss_slope
+    return {"vp": by_modulus * 2 / model.read("vp", cells), "inverse_q": by_inverse_q}

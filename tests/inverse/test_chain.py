@@ -1,0 +1,55 @@
+"""The chain rule from the parameters to the kernel's coefficients, against differences of `Equation.medium`."""
+
+import numpy as np
+import pytest
+from parameter_jobs import JOBS, direction
+
+from hpcq.formats.stored import whole
+from hpcq.inputs.model import open_model
+from hpcq.inverse.parameters import chain
+from hpcq.inverse.parameters.names import parameters_of
+from hpcq.inverse.parameters.values import values_of, with_values
+from hpcq.inverse.planning import bounded_plan
+from hpcq.job.load import load_job
+from hpcq.parallel.team import ALONE
+from hpcq.plan.sizing import decomposition_of
+from hpcq.scheme.grid import Patch
+from hpcq.scheme.subdomain import Subdomain
+
+
+def medium(plan):
+    grid = plan.grid(0)
+    found = plan.equation.medium(Patch(plan.model, grid, whole(grid.shape)), plan.clock.time_step)
+    return {
+        each.name: np.broadcast_to(found[each.name], grid.shape) for each in plan.equation.program().members("medium")
+    }
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_both_products_against_differences(name, monkeypatch):
+    monkeypatch.setattr(chain, "TILE", {2: (32, 32), 3: (16, 32, 32)})
+    job, random = load_job(JOBS[name]()), np.random.default_rng(1)
+    parameters = parameters_of(open_model(job))
+    plan, _ = bounded_plan(job, ALONE, parameters)
+    grid, program, start = plan.grid(0), plan.equation.program(), medium(plan)
+    subdomain = Subdomain(grid, program, decomposition_of(plan, program, grid, 1), 0)
+    sizes = {
+        key: np.abs(values).max() or np.abs(start["stiffness 00 0"]).max()
+        if "stiffness" in key
+        else np.abs(values).max() or 1.0
+        for key, values in start.items()
+    }
+    slopes = {key: random.standard_normal(grid.shape) / sizes[key] for key in start}
+    window, pulled = chain.pull_back(plan, parameters, subdomain, ALONE, slopes)
+    for parameter in parameters:
+        values = values_of(plan, parameter)
+        change = direction(parameter, values, random)
+        pushed = chain.medium_change(plan, {parameter: change}, Patch(plan.model, grid, whole(grid.shape)))
+        assert pushed.keys() == chain.coefficients_of(plan, [parameter])
+        more, less = (medium(with_values(plan, {parameter: values + step * change})) for step in (1e-5, -1e-5))
+        for key in start:
+            expected = (more[key] - less[key]) / 2e-5
+            assert np.abs(pushed.get(key, 0) - expected).max() <= 1e-7 * max(sizes[key], np.abs(expected).max()), key
+        forwards = sum((pushed[key] * slopes[key]).sum() for key in pushed)
+        assert forwards != 0
+        assert (pulled[parameter] * change[window]).sum() == pytest.approx(forwards, rel=1e-11), parameter
