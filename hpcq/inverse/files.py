@@ -13,6 +13,9 @@ from hpcq.disk.blocks import Block
 from hpcq.disk.skeleton import Variable, scale
 from hpcq.formats.stored import InMemory, whole
 from hpcq.inverse.data.observed import Observed
+from hpcq.inverse.misfit import ready_for
+from hpcq.inverse.parameters.names import FIRST_PARAMETERS, meaning_of, units_of
+from hpcq.inverse.parameters.wavelet import WAVELET, WaveletParameter
 from hpcq.parallel.team import ALONE
 from hpcq.plan.plan import Plan
 from hpcq.results.layout import model_axes
@@ -24,15 +27,27 @@ _MEANINGS = {"vp": ("m/s", "P velocity"), "q": ("1", "Q"), "inverse_q": ("1", "1
 _MISFIT_UNITS = "Pa2 s"
 
 
-def _gradient_variables(plan: Plan) -> list[Variable]:
+def _gradient_variables(plan: Plan, parameters: tuple[str, ...], units: str) -> list[Variable]:
     axes = model_axes(plan, "gradient")
-    place = (plan.model.shape, float, tuple(axis.name for axis in axes))
-    return [
-        misfit_variable("misfit", (), (), "half the squared residuals times the sample interval"),
-        *axes,
-        Variable("gradient/vp", *place, "Pa2 s2/m", "derivative of the misfit with respect to vp"),
-        Variable("gradient/inverse_q", *place, _MISFIT_UNITS, "derivative of the misfit with respect to 1/Q"),
-    ]
+    variables = [misfit_variable("misfit", (), (), "half the squared residuals times the sample interval"), *axes]
+    for name in parameters:
+        shape, dimensions = plan.model.shape, tuple(axis.name for axis in axes)
+        if name == WAVELET:
+            wavelet = WaveletParameter.of(ready_for(plan, parameters))
+            shape, form = wavelet.own.shape, wavelet.form
+            dimensions = ("gradient/position", "gradient/wavelet_time")[-len(shape) :]
+            times = form.start + form.interval * np.arange(shape[-1])
+            variables.append(scale(dimensions[-1], times, "s", "time of the wavelet's sample"))
+            variables += [scale(dimensions[0], np.arange(rows), "1", "source position") for rows in shape[:-1]]
+        meaning = f"derivative of the misfit with respect to {meaning_of(name)}"
+        variables.append(Variable(f"gradient/{name}", shape, float, dimensions, _per(units, units_of(name)), meaning))
+    return variables
+
+
+def _per(units: str, others: str) -> str:
+    if (units, others) == ("Pa2 s", "m/s"):
+        return "Pa2 s2/m"
+    return units if others == "1" else f"{units}/({others})" if "/" in others else f"{units}/{others}"
 
 
 def _inversion_variables(plan: Plan) -> list[Variable]:
@@ -63,8 +78,9 @@ def misfit_variable(name: str, shape: tuple[int, ...], dimensions: tuple[str, ..
     return Variable(name, shape, float, dimensions, _MISFIT_UNITS, description, [np.full(shape, np.nan)])
 
 
-def gradient_contents(plan: Plan, observed: Observed) -> Contents:
-    return contents(plan, observed, "gradient", {}, _gradient_variables(plan), {})
+def gradient_contents(plan: Plan, observed: Observed, parameters: tuple[str, ...]) -> Contents:
+    notes = {} if set(parameters) == set(FIRST_PARAMETERS) else {"parameters": ", ".join(sorted(parameters))}
+    return contents(plan, observed, "gradient", {}, _gradient_variables(plan, parameters, _MISFIT_UNITS), notes)
 
 
 def inversion_contents(plan: Plan, observed: Observed) -> Contents:

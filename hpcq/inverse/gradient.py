@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -13,9 +13,13 @@ from hpcq.inverse.data.observed import Observed, ObservedSource, open_observed
 from hpcq.inverse.derivatives.budget import Budget
 from hpcq.inverse.files import gradient_contents, write_arrays
 from hpcq.inverse.guard import check_node
-from hpcq.inverse.misfit import ShotGradient
+from hpcq.inverse.misfit import ShotGradient, ready_for, wavelet_slopes
+from hpcq.inverse.parameters.names import FIRST_PARAMETERS, WAVELET, chosen_parameters, field_of, parameters_of
+from hpcq.inverse.planning import gradient_plan
 from hpcq.inverse.state import State
 from hpcq.inverse.sums.on_disk import DiskSum
+from hpcq.job.model_table import Q_FIELDS
+from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.parallel.signals import signalled
 from hpcq.parallel.team import Team
 from hpcq.plan.plan import Plan
@@ -28,6 +32,15 @@ from hpcq.survey.runner import Resources, Runner
 log = logging.getLogger("hpcq")
 
 
+def planned_gradient(job: Job, team: Team, parameters: Iterable[str] | None) -> tuple[Plan, tuple[str, ...]]:
+    """Collective. Also gives the parameters, which are by default all the fields of the job's equation."""
+    if parameters is None and (job.scheme == FIRST_SCHEME or "rho" in job.model.given()):
+        parameters = FIRST_PARAMETERS
+    parameters = tuple(parameters) if isinstance(parameters, Iterator) else parameters
+    plan = gradient_plan(job, team, parameters)
+    return plan, parameters_of(plan) if parameters is None else chosen_parameters(plan.model, parameters)
+
+
 @contextmanager
 def prepared(
     plan: Plan,
@@ -36,6 +49,7 @@ def prepared(
     world: Team,
     folder: Path | None = None,
     optimiser: float = 0,
+    parameters: tuple[str, ...] = FIRST_PARAMETERS,
 ) -> Iterator[tuple[Observed, Runner]]:
     """Collective. Refuses a budget that the shots or the node cannot keep, and data that do not match the job.
 
@@ -52,7 +66,7 @@ def prepared(
         yield shared, runner
 
 
-def introduce(plan: Plan, runner: Runner, what: str) -> None:
+def introduce(plan: Plan, runner: Runner, what: str, parameters: tuple[str, ...] = FIRST_PARAMETERS) -> None:
     shots, cells = plan.survey.shots, " x ".join(map(str, plan.model.shape))
     budgets = (Budget.of(plan, runner.ranks_per_shot, shot) for shot in measured_shots(plan))
     log.info(
@@ -63,26 +77,34 @@ def introduce(plan: Plan, runner: Runner, what: str) -> None:
 
 
 def gradient_to_file(
-    plan: Plan, source: ObservedSource, path: Path, resources: Resources, world: Team, overwrite: bool
+    plan: Plan,
+    parameters: tuple[str, ...],
+    source: ObservedSource,
+    path: Path,
+    resources: Resources,
+    world: Team,
+    overwrite: bool,
 ) -> None:
     """Collective. Goes on from the shots that an earlier run has summed."""
     start, shots = time.monotonic(), plan.survey.shots
     with ExitStack() as stack:
-        observed, runner = stack.enter_context(prepared(plan, source, resources, world, path.parent))
-        opening = claimed(gradient_contents(plan, observed), path, range(shots), overwrite, runner.layout, world)
+        observed, runner = stack.enter_context(prepared(plan, source, resources, world, path.parent, 0, parameters))
+        with world.together():
+            ready, contents = ready_for(plan, parameters), gradient_contents(plan, observed, parameters)
+        opening = claimed(contents, path, range(shots), overwrite, runner.layout, world)
         ledger, pending, inputs = stack.enter_context(opening)
         state = State(ledger)
         if not pending:
             state.remove()  # left by a kill at the very end
             log.info("%s is already complete; nothing to do (--overwrite starts afresh)", path)
             return
-        total = DiskSum(ShotGradient(plan, observed, inputs=inputs, ledger=ledger), state)
+        total = DiskSum(ShotGradient(ready, observed, inputs=inputs, ledger=ledger, parameters=parameters), state)
         missing = total.missing(world)
         if len(missing) < shots:
             log.info("resuming %s: %d of %d shots are done", path, shots - len(missing), shots)
-        if plan.q_model.order == 0:
+        if plan.q_model.order == 0 and any(field_of(name) in Q_FIELDS for name in parameters):
             log.warning("attenuation.order = 0 ignores Q, so the gradient with respect to 1/Q is zero")
-        introduce(plan, runner, "computing the gradient")
+        introduce(plan, runner, "computing the gradient", parameters)
 
         def collect(outcome: Outcome) -> None:
             if outcome.error is not None:
@@ -96,6 +118,8 @@ def gradient_to_file(
             ledger.write(0, blocks, world)
         with world.together():
             if world.rank == 0:
+                if (by_wavelet := wavelet_slopes(ready, parameters, block)) is not None:
+                    write_arrays(ledger, {f"gradient/{WAVELET}": by_wavelet})
                 write_arrays(ledger, {"misfit": block.numbers[0]})
                 write_arrays(ledger, {"done": np.ones(shots)})
                 state.remove()

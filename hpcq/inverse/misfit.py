@@ -17,7 +17,9 @@ from hpcq.inverse.derivatives.adjoint import Adjoint
 from hpcq.inverse.derivatives.budget import Budget
 from hpcq.inverse.derivatives.replay import Replay
 from hpcq.inverse.parameters.chain import coefficients_of, pull_back
-from hpcq.inverse.parameters.names import FIRST_PARAMETERS, WAVELET
+from hpcq.inverse.parameters.names import FIRST_PARAMETERS
+from hpcq.inverse.parameters.values import with_wavelet
+from hpcq.inverse.parameters.wavelet import WAVELET, WaveletParameter
 from hpcq.inverse.sums.share import Real, Share
 from hpcq.plan.plan import Plan
 from hpcq.results.input_files import Inputs
@@ -68,6 +70,19 @@ class ShotGradient:
 
     def finish(self, total: Share) -> Share:
         return total
+
+
+def ready_for(plan: Plan, parameters: tuple[str, ...]) -> Plan:
+    """The plan that `transposed` needs: if the wavelet is a parameter, the sources fire its samples."""
+    return with_wavelet(plan) if WAVELET in parameters else plan
+
+
+def wavelet_slopes(plan: Plan, parameters: tuple[str, ...], total: Share) -> Real | None:
+    """The derivative by the wavelet's samples, which `transposed` puts after the other numbers."""
+    if WAVELET not in parameters:
+        return None
+    own = WaveletParameter.of(plan).own
+    return total.numbers[-own.size :].reshape(own.shape)
 
 
 def transposed(plan: Plan, shot: int, crew: Crew, parameters: tuple[str, ...], compare: Compare) -> Share:

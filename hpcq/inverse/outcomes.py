@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from hpcq.inputs.model import Model
+from hpcq.inverse.parameters.names import parameters_of
 from hpcq.inverse.sums.share import Real, Share
 from hpcq.results.result import MAP_BYTES, open_result
 
@@ -36,11 +37,18 @@ class _OnGrid:
 
 @dataclass(frozen=True, eq=False)
 class Gradient(_OnGrid):
-    """The misfit J = ½ Σ (p − d)² · sample_interval, and its derivatives with respect to each cell's vp and 1/Q."""
+    """The misfit J, and its derivatives with respect to the parameters.
 
-    misfit: float  # J, in Pa² s
-    vp: Real  # ∂J/∂vp, of the model's shape
-    inverse_q: Real  # ∂J/∂(1/Q), of the model's shape
+    Each parameter that was asked for is an attribute, such as `vs`, `inverse_qs`, `rho`, `epsilon` or `wavelet`.
+    """
+
+    misfit: float  # J; by default ½ Σ (p − d)² · sample_interval
+    vp: Real  # ∂J/∂vp, of the model's shape; None if it was not asked for
+    inverse_q: Real  # ∂J/∂(1/Q), likewise
+
+    def __getattr__(self, name: str) -> Any:
+        held = ", ".join(key for key, value in vars(self).items() if value is not None)
+        raise AttributeError(f"this Gradient has no {name}, only {held}; its `parameters` choose what is computed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +60,14 @@ class Inversion(_OnGrid):
     misfit: Real  # on axes (band, iteration); iteration 0 is the band's start
 
 
-def as_gradient(total: Share, model: Model) -> Gradient:
-    return Gradient(float(total.numbers[0]), **total.fields)._on(_axes(model))
+def as_gradient(total: Share, model: Model, wavelet: Real | None = None) -> Gradient:
+    return _gradient(total.numbers[0], total.fields | ({} if wavelet is None else {"wavelet": wavelet}), model)
+
+
+def _gradient(misfit: float, arrays: dict[str, Any], model: Model) -> Gradient:
+    gradient = Gradient(float(misfit), arrays.pop("vp", None), arrays.pop("inverse_q", None))
+    vars(gradient).update(arrays)
+    return gradient._on(_axes(model))
 
 
 def as_inversion(fields: dict[str, Real], misfits: Real, model: Model) -> Inversion:
@@ -62,8 +76,8 @@ def as_inversion(fields: dict[str, Real], misfits: Real, model: Model) -> Invers
 
 def load_gradient(path: Path, model: Model) -> Gradient:
     with open_result(path) as file:
-        arrays = (_read(file[f"gradient/{name}"], path) for name in ("vp", "inverse_q"))
-        return Gradient(float(file["misfit"][()]), *arrays)._on(_axes(model))
+        names = [name for name in (*parameters_of(model), "wavelet") if name in file["gradient"]]
+        return _gradient(file["misfit"][()], {name: _read(file["gradient"][name], path) for name in names}, model)
 
 
 def load_inversion(path: Path, model: Model) -> Inversion:

@@ -14,6 +14,7 @@ from hpcq.inputs.fields import Constant
 from hpcq.inputs.model import Field, Model
 from hpcq.inverse.parameters.graph import Real
 from hpcq.inverse.parameters.names import ISOTROPIC_FLUID, field_of, implied_fields
+from hpcq.inverse.parameters.wavelet import WaveletParameter
 from hpcq.job.inversion import PARAMETERS
 from hpcq.job.model_table import Q_FIELDS
 from hpcq.parallel.team import ALONE
@@ -52,6 +53,16 @@ def with_values(plan: Plan, values: Mapping[str, NDArray]) -> Plan:
     """Of a bounded plan, with arrays of the model's shape by parameter. Nothing is checked."""
     fields = {field_of(name): array for name, array in values.items()}
     return with_fields(plan, {name: Field(InMemory(array), name in Q_FIELDS) for name, array in fields.items()})
+
+
+def with_wavelet(plan: Plan, samples: ArrayLike | None = None) -> Plan:
+    """With its sources firing these samples, which are checked, or else those of the job's own wavelet."""
+    parameter = WaveletParameter.of(plan)
+    values = parameter.own if samples is None else np.asarray(samples)
+    if values.dtype.kind not in "fiu":
+        raise InputError(f"wavelet is {values.dtype}; give its samples as numbers")
+    parameter.check(values)
+    return replace(plan, sources=parameter.sources(plan.sources, values.astype(float)))
 
 
 def values_of(plan: Plan, parameter: str) -> Real:

@@ -63,7 +63,7 @@ class DiskSum:
         share, window, team = self.work(shot, crew), shot_window(self.work.plan, shot), crew.team
         write_part(self._path(range(shot, shot + 1)), share.numbers, window, self.work.names, [share], team)
         del share
-        cells = max(2 * prod(self.work.plan.model.shape), WAITING_BYTES / 8 / len(self.work.names))
+        cells = max(2 * prod(self.work.plan.model.shape), WAITING_BYTES / 8 / max(1, len(self.work.names)))
         # The lock only saves work: crews that add at the same time make the same files, or find theirs gone.
         lock = Lock(self.state.folder / "sum-adding.lock")
         try:

@@ -39,7 +39,7 @@ class Part:
                     f"{path} has format version {version}, and this hpcq reads {FORMAT_VERSION}; upgrade hpcq"
                 )
             window = tuple(slice(*cells) for cells in file.attrs["window"].tolist())
-            return cls(path, file.attrs["numbers"], window, {name: file[name].id.get_offset() for name in names})
+            return cls(path, file["numbers"][()], window, {name: file[name].id.get_offset() for name in names})
 
     def add_to(self, block: Share) -> None:
         """`block` has whole planes of the model. Only the planes that they have in common are read."""
@@ -77,8 +77,11 @@ def write_part(
         with team.together(), writing(path):
             if team.rank == 0:
                 corners = np.array([(cells.start, cells.stop) for cells in window])
-                attributes = {"format_version": FORMAT_VERSION, "window": corners, "numbers": numbers}
-                write_skeleton(draft, [Variable(name, extent(window), float) for name in names], attributes)
+                attributes = {"format_version": FORMAT_VERSION, "window": corners}
+                variables = [Variable(name, extent(window), float) for name in names]
+                write_skeleton(
+                    draft, [*variables, Variable("numbers", numbers.shape, float, values=[numbers])], attributes
+                )
         for block in rounds:
             where = relative(block.window, window)
             write_blocks(draft, [Block(name, where, block.fields[name]) for name in names], team)

@@ -74,7 +74,7 @@ def relative(window: Window, outer: Window) -> Window:
 def cut(window: Window, fields: int) -> list[Window]:
     """Runs of planes across x in which so many fields take BLOCK_BYTES at most, or else single planes."""
     planes, *others = window
-    if not (plane_bytes := 8 * fields * prod(extent(tuple(others)))):
+    if not (plane_bytes := 8 * max(1, fields) * prod(extent(tuple(others)))):
         return []
     step = max(1, BLOCK_BYTES // plane_bytes)
     return [(slice(start, min(start + step, planes.stop)), *others) for start in range(planes.start, planes.stop, step)]
