@@ -19,7 +19,8 @@ def call_breaks(old, new):
     if new is None:
         return ["can no longer be called"]
     by_name = {each["name"]: each for each in new}
-    found = [f"now needs {name}" for name, each in by_name.items() if "default" not in each and each not in old]
+    needed = [each for each in new if "default" not in each and each["kind"] != "VAR_KEYWORD"]
+    found = [f"now needs {each['name']}" for each in needed if each not in old]
     for place, each in enumerate(old):
         now = by_name.get(each["name"])
         if now is None:
