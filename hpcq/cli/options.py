@@ -38,7 +38,14 @@ Overrides = Annotated[
     ),
 ]
 ObservedFile = Annotated[
-    Path, Option("--observed", metavar="FILE", help="The data to fit: a result file, SEG-Y or SU.", show_default=False)
+    Path,
+    Option(
+        "--observed",
+        metavar="FILE",
+        help="The data to fit: a result file, SEG-Y, SU, SEG-2, text or .npy. For a file for each shot, give their "
+        "folder or a pattern in quotes, such as 'shot*.sgy'.",
+        show_default=False,
+    ),
 ]
 Plot = Annotated[bool, Option("--plot", help="Draw the result as a PNG beside it.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON for programs instead of text.")]

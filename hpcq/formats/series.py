@@ -119,6 +119,14 @@ def _time_and_others(table: Columns) -> tuple[int | None, list[int]]:
     return time, others
 
 
+def time_column(table: Columns, columns: np.ndarray) -> tuple[int, float | None, float] | None:
+    """Which of the table's `columns` is headed as time, with its interval and its first time in seconds."""
+    if (time := _time_and_others(table)[0]) is None:
+        return None
+    series = _timed(table.path, columns[time] * _seconds(table, time), columns[time], table.line_numbers)
+    return time, series.interval, series.start
+
+
 def _seconds(table: Columns, time: int) -> float:
     """In the unit of this column."""
     unit = "" if not table.names else "ms" if table.names[time] in ("ms", "timems", "tms") else table.units[time]

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcq.errors import InputError
+from hpcq.inverse.data.common import with_common_source
 from hpcq.inverse.data.observed import ObservedSource
 from hpcq.inverse.data.residuals import UNFILTERED, Band
 from hpcq.inverse.gradient import gradient_to_file, introduce, planned_gradient, prepared
@@ -36,7 +38,8 @@ def gradient(
     `parameters` names the derivatives to compute, such as ["vs", "inverse_qs", "wavelet"]. By default they are those
     of all the fields of the job's wave equation.
 
-    `observed` is a result file, a SEG-Y or SU file, a `Result`, or an array on axes (trace, time). For many models
+    `observed` is a file, a folder or pattern of files, a `Result`, or an array on axes (trace, time) or (shot,
+    receiver, time); or a list of those, or a dictionary by component. `[data]` says how they count. For many models
     of one job, `Misfit` is quicker and keeps the numerical choices fixed.
     """
     with placed(options) as (resources, world):
@@ -121,6 +124,7 @@ class Misfit:
         with self._world.together():
             plan = self._with({"vp": vp, "inverse_q": inverse_q, **others})
         work = ShotGradient(plan, self._observed, (band[0], band[1]), parameters=self._parameters)
+        self._observed = replace(self._observed, doubting=False)  # one warning is enough
         return _on_all_ranks(work, self._runner, self._world)
 
     def _with(self, arguments: dict[str, ArrayLike | None]) -> Plan:
@@ -147,6 +151,7 @@ class Misfit:
 
 
 def _on_all_ranks(work: ShotGradient, runner: Runner, world: Team) -> Gradient:
+    work = replace(work, observed=with_common_source(work.observed, work.plan, work.band, runner, world))
     found = world.broadcast(sum_in_memory(work, runner, world))
     assert found
     return as_gradient(found, work.plan.model, wavelet_slopes(work.plan, work.parameters, found))

@@ -1,6 +1,5 @@
 """The result files of a gradient and of an inversion: those of a run, with more datasets."""
 
-import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from hpcq.disk.blocks import Block
 from hpcq.disk.skeleton import Variable, scale
-from hpcq.formats.stored import InMemory, whole
+from hpcq.formats.stored import whole
 from hpcq.inverse.data.observed import Observed
+from hpcq.inverse.data.stored import fit_variables, misfit_units
 from hpcq.inverse.misfit import ready_for
 from hpcq.inverse.parameters.names import FIRST_PARAMETERS, meaning_of, units_of
 from hpcq.inverse.parameters.wavelet import WAVELET, WaveletParameter
@@ -29,7 +29,10 @@ _MISFIT_UNITS = "Pa2 s"
 
 def _gradient_variables(plan: Plan, parameters: tuple[str, ...], units: str) -> list[Variable]:
     axes = model_axes(plan, "gradient")
-    variables = [misfit_variable("misfit", (), (), "half the squared residuals times the sample interval"), *axes]
+    variables = [
+        replace(misfit_variable("misfit", (), (), "misfit, as the job's [data] defines it"), units=units),
+        *axes,
+    ]
     for name in parameters:
         shape, dimensions = plan.model.shape, tuple(axis.name for axis in axes)
         if name == WAVELET:
@@ -80,7 +83,8 @@ def misfit_variable(name: str, shape: tuple[int, ...], dimensions: tuple[str, ..
 
 def gradient_contents(plan: Plan, observed: Observed, parameters: tuple[str, ...]) -> Contents:
     notes = {} if set(parameters) == set(FIRST_PARAMETERS) else {"parameters": ", ".join(sorted(parameters))}
-    return contents(plan, observed, "gradient", {}, _gradient_variables(plan, parameters, _MISFIT_UNITS), notes)
+    variables = _gradient_variables(plan, parameters, misfit_units(plan, observed))
+    return contents(plan, observed, "gradient", {}, variables + fit_variables(plan, observed, gathers=False), notes)
 
 
 def inversion_contents(plan: Plan, observed: Observed) -> Contents:
@@ -95,11 +99,8 @@ def inversion_contents(plan: Plan, observed: Observed) -> Contents:
 def contents(
     plan: Plan, observed: Observed, command: str, files: dict[str, Path], more: list[Variable], notes: dict[str, str]
 ) -> Contents:
-    if observed.path:
-        files = files | {"observed": observed.path}
-    elif isinstance(observed.read, InMemory):
-        notes = notes | {"observed_sha256": hashlib.sha256(np.ascontiguousarray(observed.read.values).data).hexdigest()}
-    return Contents(plan, command, files, more, notes)
+    data_files, data_notes = observed.identity()
+    return Contents(plan, command, files | data_files, more, notes | data_notes)
 
 
 def write_arrays(ledger: Ledger, arrays: Mapping[str, ArrayLike], at: tuple[int, ...] = ()) -> None:

@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from hpcq.disk.blocks import Block
+from hpcq.inverse.data.common import with_common_source
 from hpcq.inverse.data.observed import Observed, ObservedSource, open_observed
+from hpcq.inverse.data.residuals import UNFILTERED
 from hpcq.inverse.derivatives.budget import Budget
 from hpcq.inverse.files import gradient_contents, write_arrays
 from hpcq.inverse.guard import check_node
@@ -98,6 +100,7 @@ def gradient_to_file(
             state.remove()  # left by a kill at the very end
             log.info("%s is already complete; nothing to do (--overwrite starts afresh)", path)
             return
+        observed = with_common_source(observed, ready, UNFILTERED, runner, world)
         total = DiskSum(ShotGradient(ready, observed, inputs=inputs, ledger=ledger, parameters=parameters), state)
         missing = total.missing(world)
         if len(missing) < shots:

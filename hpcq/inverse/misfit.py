@@ -1,6 +1,5 @@
-"""One shot's misfit, J = ½ Σ (p − d)² · sample_interval, and its derivatives with respect to each cell's values."""
+"""One shot's misfit, as `[data]` defines it, and its derivatives with respect to each cell's values."""
 
-import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -11,8 +10,9 @@ from numpy.typing import NDArray
 
 from hpcq.disk.blocks import Block
 from hpcq.errors import HpcqError, InputError, Stopped
+from hpcq.inverse.data.comparison import compare
 from hpcq.inverse.data.observed import Observed
-from hpcq.inverse.data.residuals import UNFILTERED, Band, Drive, compare
+from hpcq.inverse.data.residuals import UNFILTERED, Band, Drive
 from hpcq.inverse.derivatives.adjoint import Adjoint
 from hpcq.inverse.derivatives.budget import Budget
 from hpcq.inverse.derivatives.replay import Replay
@@ -48,25 +48,18 @@ class ShotGradient:
         return tuple(name for name in self.parameters if name != WAVELET)
 
     def __call__(self, shot: int, crew: Crew) -> Share:
-        return transposed(self.plan, shot, crew, self.parameters, partial(self._compare, shot=shot))
+        return transposed(self.plan, shot, crew, self.parameters, partial(self._compare, shot=shot, crew=crew))
 
-    def _compare(self, simulation: Simulation, shot: int) -> tuple[Real, dict[str, Real]]:
-        """The misfits are those of the whole shot on rank 0 only."""
-        clock, team, receivers = self.plan.clock, simulation.team, simulation.receivers
-        traces = simulation.traces()["pressure"]
+    def _compare(self, simulation: Simulation, shot: int, crew: Crew) -> tuple[Real, dict[str, Real]]:
+        plan, team, receivers, traces = self.plan, crew.team, simulation.receivers, simulation.traces()
         with team.together():
             if self.inputs and team.rank == 0:
                 self.inputs.check_unchanged()
-            _check_finite(traces)
-            squares, slopes = compare(traces, lambda rows: self.observed(shot, receivers[rows]), self.band, clock)
+        compared = compare(self.observed, plan, shot, receivers, traces, crew, self.band, self.ledger)
         if self.ledger:
-            where = (self.plan.survey.trace_offsets[shot] + receivers, slice(0, clock.samples))
-            self.ledger.write(shot, [Block("pressure", where, traces)], team)
-        del traces
-        if team.size > 1:
-            squares = np.concatenate(team.gather(squares) or [squares])
-        misfits = np.array([math.fsum(column) for column in squares.T]) * clock.sample_interval / 2
-        return misfits, {"pressure": slopes}
+            where = (plan.survey.trace_offsets[shot] + receivers, slice(0, plan.clock.samples))
+            self.ledger.write(shot, [Block(name, where, traces[name]) for name in plan.components], team)
+        return compared.misfits, compared.slopes
 
     def finish(self, total: Share) -> Share:
         return total

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from hpcq.formats.detect import data_files
+from hpcq.job.data import DataTable
 from hpcq.job.inversion import InversionTable
 from hpcq.job.model_table import ModelTable
 from hpcq.job.slurm import SlurmTable
@@ -185,6 +186,7 @@ class Job(Table):
     numerics: NumericsTable = Field(default_factory=NumericsTable)
     output: OutputTable = Field(default_factory=OutputTable)
     slurm: SlurmTable = Field(default_factory=SlurmTable)
+    data: DataTable = Field(default_factory=DataTable)
     inversion: InversionTable = Field(default_factory=InversionTable, validate_default=True)
     _name: str = PrivateAttr("job")
     _scheme: int = PrivateAttr(SCHEME)

@@ -79,4 +79,4 @@ def _sha256(path: Path) -> str:
 
 
 def input_files(plan: "Plan") -> dict[str, Path]:
-    return {key: path for key, path in plan.job.input_files().items() if not key.startswith("inversion.")}
+    return {key: path for key, path in plan.job.input_files().items() if not key.startswith(("inversion.", "data."))}

@@ -18,8 +18,9 @@ def stored_job(attributes: Mapping[str, Any], name: str, instead: str, hashed_by
     tables = json.loads(attributes["job"])
     if '"array_sha256"' in json.dumps(tables["model"]):
         raise InputError(f"{name} does not keep the arrays that were its model; {instead} instead")
-    if '"array_sha256"' in json.dumps(tables.get("inversion")):
-        del tables["inversion"]
+    for table in "inversion", "data":
+        if '"array_sha256"' in json.dumps(tables.get(table)):
+            del tables[table]
     job = load_job(tables).under_scheme(int(attributes.get("scheme", FIRST_SCHEME)))
     files = {key: path for key, path in job.input_files().items() if key.startswith("model.")}
     if gone := [path for path in files.values() if not path.is_file()]:

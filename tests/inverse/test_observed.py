@@ -16,8 +16,8 @@ import hpcq
 from hpcq import InputError
 from hpcq.formats.segy import TraceFile
 from hpcq.inputs import index
-from hpcq.inverse.data import checks
 from hpcq.inverse.data import observed as observed_module
+from hpcq.inverse.data.reading import census
 from hpcq.inverse.planning import gradient_plan
 from hpcq.job.load import load_job
 from hpcq.parallel.team import ALONE
@@ -85,11 +85,9 @@ def test_exported_traces_give_the_geometry_too(result, tmp_path, name):
 SOURCES, RECEIVERS = np.array(JOB["source"]["positions"]), JOB["receivers"]["positions"]
 MISMATCHES = {
     "the source of shot 1 is at": {"source": {"positions": SOURCES - [[0, 0], [0.5, 0]]}},
-    "receiver 0 of shot 0 is at": {"receivers": {"positions": RECEIVERS[::-1]}},
-    "18 traces, but the receivers of the job's 2 shot": {"receivers": {"positions": RECEIVERS[1:]}},
-    "the job('s| has) 1": {"source": {"positions": SOURCES[:1]}},
-    "sample interval of 0.002 s, but time.sample_interval is 0.004": {"time": {"sample_interval": 0.004}},
-    "151 samples in a trace, but the job has 101; set time.duration = 0.3,": {"time": {"duration": 0.2}},
+    "receiver 0 of shot 0 is at": {"receivers": {"positions": RECEIVERS + [0.5, 0] * (np.arange(9) == 0)[:, None]}},
+    "the source of shot 2 is at": {"source": {"positions": [*SOURCES, [50.0, 50.0]]}},
+    "runs from 0.5 to 0.8 s, but the job's record is from 0 to 0.3 s": {"data": {"start": 0.5}},
 }
 
 
@@ -116,13 +114,12 @@ def test_unusable_results_are_refused(result, tmp_path, dataset, place, value, m
 
 def test_other_unusable_data_are_refused(result, tmp_path):
     data = hpcq.load(result)
-    np.save(tmp_path / "traces.npy", data.pressure)
-    bare = dict.fromkeys(("SourceX", "GroupX", "ReceiverGroupElevation"), 0)
+    data.pressure.tofile(tmp_path / "traces.bin")
     for message, observed in {
         "does not exist": tmp_path / "absent.h5",
-        "not a result of hpcq": tmp_path / "traces.npy",
-        "start at 0.1 s": write_segy(tmp_path / "late.sgy", data, DelayRecordingTime=100),
-        "no coordinates": write_segy(tmp_path / "bare.sgy", data, **bare),
+        "not a result of hpcq": tmp_path / "traces.bin",
+        "no file matches": tmp_path / "shot*.sgy",
+        "marked as dead": write_segy(tmp_path / "dead.sgy", data, TraceIdentificationCode=2),
         "has 151 traces": data.pressure.T,
         "not list": data.pressure.tolist(),
     }.items():
@@ -198,7 +195,7 @@ def line():
 def passes(monkeypatch):
     """The passes over a whole file."""
     found = []
-    for module, name in (observed_module, "check_samples"), (observed_module, "_write_order"), (input_files, "_sha256"):
+    for module, name in (census, "_matched"), (input_files, "_sha256"):
         plain = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *given, n=name, f=plain: (found.append(n), f(*given))[1])
     return found
@@ -208,7 +205,7 @@ def test_a_large_file_is_checked_and_hashed_once_until_it_or_the_survey_changes(
     by_receiver = np.arange(1200).reshape(2, -1).T.ravel()
     path, output = write_segy(tmp_path / "observed.sgy", line, by_receiver), tmp_path / "out.h5"
     first = hpcq.gradient(LINE, path, output=output)
-    assert sorted(passes) == ["_sha256", "_write_order", "check_samples"]
+    assert sorted(passes) == ["_matched", "_sha256"]
     passes.clear()
     index._opened.cache_clear()  # as in a new process
     assert same(hpcq.gradient(LINE, path, output=output), first) and same(hpcq.gradient(LINE, path), first)
@@ -228,12 +225,12 @@ def test_a_large_file_is_checked_and_hashed_once_until_it_or_the_survey_changes(
 
 
 def test_the_checks_hold_a_batch_at_a_time_and_miss_nothing_beyond_the_first(line, tmp_path, monkeypatch):
-    monkeypatch.setattr(checks, "BATCH_BYTES", 50_000)
+    monkeypatch.setattr(census, "BATCH_BYTES", 50_000)
     plan, sizes, take = gradient_plan(load_job(LINE), ALONE), [], TraceFile.take
-    monkeypatch.setattr(TraceFile, "take", lambda self, rows: (sizes.append(len(rows)), take(self, rows))[1])
+    monkeypatch.setattr(TraceFile, "take", lambda self, *rows: (sizes.append(len(rows[0])), take(self, *rows))[1])
     observed_module.open_observed(write_segy(tmp_path / "good.sgy", line), plan)
     assert sum(sizes) == 1200 and max(sizes) < 50
-    positions = line.receiver_position + (np.arange(1200) == 1111)[:, None]
+    positions = line.receiver_position + [0.2, 0] * (np.arange(1200) == 1111)[:, None]
     for data in (bad := replace(line, receiver_position=positions)), write_segy(tmp_path / "bad.sgy", bad):
         with pytest.raises(InputError, match="receiver 511 of shot 1 is at"):
             observed_module.open_observed(data, plan)

@@ -13,7 +13,7 @@ _SHARED = {  # the first byte of each word, from 1, and its type
     **{"gdel": (53, "i4"), "sdel": (57, "i4"), "swdep": (61, "i4"), "gwdep": (65, "i4"), "scalel": (69, "i2")},
     **{"scalco": (71, "i2"), "sx": (73, "i4"), "sy": (77, "i4"), "gx": (81, "i4"), "gy": (85, "i4")},
     **{"counit": (89, "i2"), "delrt": (109, "i2"), "ns": (115, "u2"), "dt": (117, "u2"), "year": (157, "i2")},
-    **{"day": (159, "i2"), "iline": (189, "i4"), "xline": (193, "i4")},
+    **{"day": (159, "i2"), "trwf": (169, "i2"), "iline": (189, "i4"), "xline": (193, "i4")},
 }
 # The two formats use the bytes after 180 differently. Cubes in SU borrow SEG-Y's line numbers all the same.
 SEGY_WORDS = _SHARED | {"cdpx": (181, "i4"), "cdpy": (185, "i4"), "trunit": (203, "i2"), "scalti": (215, "i2")}
@@ -75,6 +75,14 @@ class Headers:
         values = self.data[:, byte - 1 : byte - 1 + int(kind[1])].view(self.order + kind)[:, 0]
         with np.errstate(invalid="ignore"):
             return values.astype(float if kind[0] == "f" else np.int64)
+
+
+def auxiliary(headers: Headers) -> np.ndarray:
+    """Which traces are no receiver's, by bytes 29-30: time breaks, upholes, sweeps, gun signatures and the like."""
+    codes = headers["trid"]
+    if headers.revision is None:
+        return (codes >= 4) & (codes <= 8)
+    return ((codes >= 4) & (codes <= 10)) | ((codes >= 18) & (codes <= 41))
 
 
 def record_type(segy: bool, order: str, samples: int) -> np.dtype:

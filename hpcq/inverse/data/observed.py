@@ -1,140 +1,141 @@
-"""Observed traces, from a result, SEG-Y, SU or an array: checked against the job, then read shot by shot."""
+"""Observed traces: found and checked once, and then read shot by shot."""
 
 import hashlib
+import io
 import json
-import os
-from collections.abc import Callable
+import logging
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hpcq.errors import InputError
-from hpcq.formats.detect import file_format
 from hpcq.formats.files import about
-from hpcq.formats.geometry import Reading, header_geometry
-from hpcq.formats.segy import TraceFile, open_traces
-from hpcq.formats.stored import InMemory, by
-from hpcq.inputs.index import Index, Tables, file_state
-from hpcq.inverse.data.checks import Numbers, check_counts, check_result, check_samples, needs_gathering
-from hpcq.job.schema import FIRST_SCHEME
+from hpcq.formats.records.store import Recorded, Rows
+from hpcq.inputs.index import INDEXED_BYTES, Index
+from hpcq.inverse.data.reading.archive import Archive, ObservedSource, open_archive
+from hpcq.inverse.data.reading.census import take_census
+from hpcq.inverse.data.reading.wanted import Wanted, chosen
+from hpcq.inverse.data.spreading import Spreading
+from hpcq.inverse.data.weights import Weights, check_weights
+from hpcq.inverse.sums.share import Real
+from hpcq.job.data import DataTable
 from hpcq.plan.plan import Plan
-from hpcq.results.input_files import worked_out_once
-from hpcq.results.result import Result, open_result
+from hpcq.results.input_files import Inputs
 
-ObservedSource = str | os.PathLike[str] | Result | np.ndarray
+log = logging.getLogger("hpcq")
+__all__ = ["Observed", "ObservedSource", "open_observed"]
 
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    read: Callable[[Any], NDArray]  # the stored traces with these numbers
-    offsets: Numbers  # the job's first trace of each shot
-    order: Index | None = None  # where each of the job's traces is stored, if not in turn
-    path: Path | None = None
+    archive: Archive
+    wanted: Wanted
+    components: tuple[str, ...]
+    places: Index | bytes  # as `take_census` writes them
+    live: Rows  # the traces that each shot has left to compare
+    held_out: np.ndarray  # by shot
+    blank: bool  # every sample is zero
+    spreading: Spreading | None = None
+    total_weight: float = 1.0  # of the traces that count, for a misfit that is their mean
+    doubting: bool = True  # the comparison of the first shot warns if its scale or polarity looks wrong
+    common: tuple[Real, Real] | None = None  # the filter that all shots share, and its multiplier (see `estimate`)
 
-    def __call__(self, shot: int, receivers: Numbers) -> NDArray:
-        """The receivers are in order, and at least one."""
+    def counts(self, shot: int) -> bool:
+        """Whether the shot adds to the misfit."""
+        return bool(self.live[shot]) and not self.held_out[shot]
+
+    def numbers(self, component: str, shot: int) -> Rows:
+        """For each of the shot's receivers, its trace in the archive, or a negative number."""
+        offsets = self.wanted.survey.trace_offsets
+        first, stop = 8 * (self.components.index(component) * offsets[-1] + offsets[shot : shot + 2])
+        places = self.places
+        return np.frombuffer(places.read(first, stop) if isinstance(places, Index) else places[first:stop], np.int64)
+
+    def read(self, numbers: Rows) -> list[Recorded]:
         with about("observed"):
-            return self.traces(self.offsets[shot] + receivers)
+            if not self.path:  # one file is watched with the job's other inputs
+                self.archive.check_unchanged(numbers)
+            return self.archive.traces(numbers)
 
-    def traces(self, numbers: Numbers) -> NDArray:
-        return self.read(numbers if self.order is None else _stored_at(self.order, numbers))
+    @property
+    def path(self) -> Path | None:
+        """If the data are one file."""
+        first, last = self.archive.parts[0].path, self.archive.parts[-1].path
+        return first if first == last and all(part.path == first for part in self.archive.parts) else None
+
+    def identity(self) -> tuple[dict[str, Path], dict[str, str]]:
+        """The input files and the attributes by which a result knows its data and how they were compared."""
+        table, defaults = self.wanted.table, DataTable().as_dict()
+        keys = {key: value for key, value in table.as_dict().items() if value != defaults.get(key)}
+        files = {"data.weights": table.weights} if isinstance(table.weights, Path) else {}
+        attributes = {f"data.{key}": json.dumps(value) for key, value in keys.items() if f"data.{key}" not in files}
+        if self.path:
+            return files | {"observed": self.path}, attributes
+        digest = hashlib.sha256()
+        for part in self.archive.parts:
+            if part.path:
+                digest.update(Inputs.read({"": part.path}).hashes[""].encode())
+                continue
+            for rows in np.array_split(np.arange(part.store.count), -(-part.store.count // 1024)):
+                for trace in part.store.traces(rows):
+                    digest.update(np.ascontiguousarray(trace.values).data)
+        return files, attributes | {"observed_sha256": digest.hexdigest()}
 
 
 def open_observed(source: ObservedSource, plan: Plan) -> Observed:
-    """Reads every sample, to refuse bad data before the first shot. A file that has passed is not read again."""
+    """Reads every sample, to refuse bad data before the first shot. Large files that have passed are not read again."""
+    table, shots, wanted = plan.job.data, plan.survey.shots, Wanted.of(plan)
+    check_weights(plan)
+    spreading, held_out = Spreading.of(plan), np.zeros(shots, bool)
+    if table.hold_out:
+        held_out[chosen("hold_out", table.hold_out, shots, f"the job has {shots} shot(s)")] = True
     with about("observed"):
-        if isinstance(source, str | os.PathLike):
-            return _from_file(Path(source).expanduser().absolute(), plan)
-        if isinstance(source, Result):
-            check_result("the result", vars(source), plan)
-            source = source.pressure
-        elif not isinstance(source, np.ndarray) or source.ndim != 2 or source.dtype.kind not in "fiu":
-            found = f"{source.dtype} {by(source.shape)}" if isinstance(source, np.ndarray) else type(source).__name__
-            raise InputError(f"give a path, a Result, or an array of real numbers on axes (trace, time), not {found}")
-        check_counts("the array", source.shape, plan)
-        observed = Observed(InMemory(source), plan.survey.trace_offsets)
-        check_samples(observed.traces, plan)
-        return observed
+        archive = open_archive(source, plan.job, wanted.reading)
+        files, census = [part.path for part in archive.parts if part.path], partial(take_census, archive, wanted)
+        places: Index | bytes
+        if len(files) == len(archive.parts) and sum(file.stat().st_size for file in files) >= INDEXED_BYTES:
+            names = repr([(file.resolve(), part.component) for file, part in zip(files, archive.parts, strict=True)])
+            places = Index(
+                f"census of {names} for {wanted.digest}", repr([part.state for part in archive.parts]), census
+            )
+            found = places.tables()
+        else:
+            found = census(output := io.BytesIO())
+            places = output.getvalue()
+    for remark in found["remarks"]:
+        log.info(f"observed: {remark}")
+    components = tuple(found["components"].tolist())
+    observed = Observed(archive, wanted, components, places, found["live"], held_out, bool(found["blank"]), spreading)
+    _warn_of_units(components, table)
+    return _weighed(observed, plan)
 
 
-def _from_file(path: Path, plan: Plan) -> Observed:
-    form, offsets = file_format(path), plan.survey.trace_offsets
-    if form == "hdf5":
-        observed = Observed(partial(_read_result, path), offsets, path=path)
-    elif form in ("segy", "su"):
-        traces, reading = open_traces(path, first_release=plan.job.scheme == FIRST_SCHEME), _reading(plan)
-        order = Index(
-            repr(("order", path.resolve(), reading)), file_state(path), partial(_write_order, traces, reading)
+def _weighed(observed: Observed, plan: Plan) -> Observed:
+    """Counts the traces that the offsets, mutes and weights leave."""
+    table, live = plan.job.data, observed.live.copy()
+    totals = live.astype(float)
+    narrowed = (table.weights, table.component_weights, table.mute_before, table.mute_after)
+    if table.offsets != DataTable().offsets or table.offset_gain or any(key is not None for key in narrowed):
+        for shot in range(plan.survey.shots):
+            weights = Weights(plan, shot)
+            factors = np.array(
+                [weights.factors(name) * (observed.numbers(name, shot) >= 0) for name in observed.components]
+            )
+            live[shot], totals[shot] = np.count_nonzero(factors), np.square(factors).sum()
+    if not live[~observed.held_out].any():
+        if not observed.live.any():
+            raise InputError(f"observed: none of the job's traces is live in {observed.archive.name}; check the data")
+        keys = "data.hold_out leaves" if live.any() else "data.offsets, the mutes and the weights leave"
+        raise InputError(f"{keys} no trace to compare; change that. Offsets are in metres, and times in seconds")
+    return replace(observed, live=live, total_weight=float(totals[~observed.held_out].sum()))
+
+
+def _warn_of_units(components: tuple[str, ...], table: DataTable) -> None:
+    quantities = sorted({name.partition("_")[0] for name in components})
+    if len(quantities) > 1 and not (table.component_weights or table.balance or table.misfit == "correlation"):
+        log.warning(
+            f"the misfit adds {' and '.join(quantities)} in SI units, so one of them will hardly count; set "
+            "data.component_weights (in water, 1 m/s goes with 1.5e6 Pa) or data.balance"
         )
-        observed = Observed(traces.take, offsets, path=path)
-    else:
-        raise InputError(f"{path} is not a result of hpcq (.h5), SEG-Y (.sgy, .segy) or SU (.su); give one of those")
-
-    def check() -> Tables:
-        if form == "hdf5":
-            with open_result(path) as file:
-                check_result(str(path), file, plan)
-        gathering = form != "hdf5" and needs_gathering(traces, reading, partial(_stored_at, order), plan)
-        check_samples((replace(observed, order=order) if gathering else observed).traces, plan)
-        return {"gathering": np.array(gathering)}
-
-    passed = worked_out_once(path, f"checked against {_survey_digest(plan)}", check)
-    return replace(observed, order=order) if passed["gathering"] else observed
-
-
-def _survey_digest(plan: Plan) -> str:
-    """Of all that the checks depend on, without reading every shot's receivers."""
-    job, survey, model, clock = plan.job, plan.survey, plan.model, plan.clock
-    files = {key: file_state(path) for key, path in job.input_files().items() if key.startswith("receivers")}
-    grid = (model.shape, model.spacing, model.origin)
-    facts = [
-        job.receivers.as_dict(),
-        files,
-        repr(_reading(plan)),
-        grid,
-        clock.samples,
-        clock.sample_interval,
-        job.scheme,
-    ]
-    digest = hashlib.sha256(json.dumps(facts, default=str).encode())
-    for table in survey.source_positions, survey.trace_offsets, survey.receiver_extents:
-        digest.update(table.tobytes())
-    return digest.hexdigest()
-
-
-def _reading(plan: Plan) -> Reading:
-    """As the job reads its own positions, so that one file can give both them and the data."""
-    sources, receivers = plan.job.source.positions, plan.job.receivers.positions
-    depths = (getattr(positions, "depth", None) for positions in (sources, receivers))
-    return Reading(len(plan.model.shape), ("receiver",), getattr(receivers, "line", None), *depths)
-
-
-def _read_result(path: Path, rows: Numbers) -> NDArray:
-    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 8) + 1)
-    with open_result(path) as file:
-        pressure = file["pressure"]
-        return np.concatenate([pressure[run[0] : run[-1] + 1][run - run[0]] for run in runs])
-
-
-def _write_order(traces: TraceFile, reading: Reading, output: IO[bytes]) -> Tables:
-    """The places of the file's traces, shot after shot in order of first appearance."""
-    numbers: dict[tuple[float, ...], int] = {}  # of each shot, by its label and its source
-    shots, start = np.empty(traces.count, np.int32), 0
-    for headers in traces.header_blocks():
-        block = header_geometry(traces, headers, reading)
-        assert block.sources is not None and block.labels is not None
-        for rows in block.shots():
-            key = (block.labels[rows[0]], *block.sources[rows[0]])
-            shots[start + rows] = numbers.setdefault(key, len(numbers))
-        start += len(headers)
-    output.write(np.argsort(shots, kind="stable").astype(np.int64, copy=False).data)
-    return {}
-
-
-def _stored_at(order: Index, numbers: Numbers) -> Numbers:
-    first, last = int(numbers[0]), int(numbers[-1])
-    return np.frombuffer(order.read(8 * first, 8 * last + 8), np.int64)[numbers - first]

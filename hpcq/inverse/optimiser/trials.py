@@ -9,6 +9,7 @@ from hpcq.disk.storage import writing
 from hpcq.errors import HpcqError
 from hpcq.formats.binary import open_npy
 from hpcq.inputs.model import Field
+from hpcq.inverse.data.common import with_common_source
 from hpcq.inverse.data.residuals import Band
 from hpcq.inverse.misfit import ShotGradient
 from hpcq.inverse.state import State
@@ -65,6 +66,8 @@ class Trials:
 
     def _sum(self, changes: Changes, band: Band, key: str, quiet: bool = True) -> Share | None:
         work = replace(self.work, plan=self.plan(changes), band=band)
+        observed = replace(work.observed, doubting=False)
+        work = replace(work, observed=with_common_source(observed, work.plan, band, self.runner, self.world))
         if not self.state:
             return sum_in_memory(work, self.runner, self.world, quiet)
         total = DiskSum(work, self.state, key)
