@@ -80,7 +80,7 @@ class Gather:
         if spreading := self.observed.spreading:
             values = spreading(values, covered, self.plan, self.shot, self._distances[receiver], self._delay)
         if len(timing.covered) < len(values):
-            weights = weights * np.isin(np.arange(len(values)), timing.covered)
+            weights = weights * np.pad(np.ones(len(timing.covered)), (covered.start, len(values) - covered.stop))
         values = self.banded(values, covered)
         if self._table.balance:
             power = np.square(weights * values).mean()
