@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcq.acquisition.faddeeva import faddeeva
 from hpcq.acquisition.sampled_waveform import Sampled, lowest_in_band
 
 SIGMAS = 6.0  # from the peak of a Gaussian to where it is negligible
@@ -58,18 +60,22 @@ class Ricker:
         x, lead = np.asarray(omega) / (2 * a), a * self.delay
         if self.delay * self.peak_frequency > 1.499:  # what lies before t = 0 is under 1e-8
             return self.amplitude * 2 * math.sqrt(math.pi) / a * x * x * np.exp(x * (2j * lead - x))
-        from scipy.special import wofz
-
         # Integrating g'' by parts from t = 0 leaves the transform of half a Gaussian: Faddeeva's function.
         scale = self.amplitude * math.exp(-lead * lead) / a
-        return scale * (lead - 1j * x + math.sqrt(math.pi) * x * x * wofz(x - 1j * lead))
+        return scale * (lead - 1j * x + math.sqrt(math.pi) * x * x * faddeeva(x - 1j * lead))
 
     def band(self, fraction: float) -> tuple[float, float]:
-        # The two roots of u exp(1 - u) = fraction, with u = (f / peak_frequency)², each by its contracting form.
-        low, high = 0.0, 2.0
-        for _ in range(200):
-            low, high = fraction * math.exp(low - 1), 1 + math.log(high / fraction)
-        return self.peak_frequency * math.sqrt(low), self.peak_frequency * math.sqrt(high)
+        low, high = _ricker_band(fraction)
+        return self.peak_frequency * low, self.peak_frequency * high
+
+
+@lru_cache(maxsize=32)
+def _ricker_band(fraction: float) -> tuple[float, float]:
+    # The two roots of u exp(1 - u) = fraction, with u = (f / peak_frequency)², each by its contracting form.
+    low, high = 0.0, 2.0
+    for _ in range(200):
+        low, high = fraction * math.exp(low - 1), 1 + math.log(high / fraction)
+    return math.sqrt(low), math.sqrt(high)
 
 
 @dataclass(frozen=True)
@@ -98,9 +104,7 @@ class Gaussian:
         area = self.amplitude * self.sigma * math.sqrt(2 * math.pi)
         if self.delay > 0.999 * SIGMAS * self.sigma:
             return area * np.exp(x * (2j * lead - x))
-        from scipy.special import wofz
-
-        return area / 2 * math.exp(-lead * lead) * wofz(x - 1j * lead)
+        return area / 2 * math.exp(-lead * lead) * faddeeva(x - 1j * lead)
 
     def band(self, fraction: float) -> tuple[float, float]:
         high = math.sqrt(-2 * math.log(fraction)) / (2 * math.pi * self.sigma)

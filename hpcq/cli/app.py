@@ -1,5 +1,6 @@
 """The `hpcq` command. Subcommand NAME is the function `command` of `hpcq/cli/NAME.py`, imported only when needed."""
 
+import gc
 import logging
 import os
 import sys
@@ -86,4 +87,5 @@ def main() -> None:
             print("stopped:" if isinstance(error, Stopped) else "error:", explain(error), file=sys.stderr, flush=True)
     if code and not speaks and not ranks_joined():
         time.sleep(2)  # launchers end every rank when one exits: let rank 0 say why first
+    gc.freeze()  # or Python would search every module for garbage on its way out, for a tenth of a second
     sys.exit(code)

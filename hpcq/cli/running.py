@@ -1,6 +1,7 @@
 """What the commands that step waves share: their flags, declared once, and how they start and end."""
 
 import functools
+import gc
 import inspect
 import logging
 from collections.abc import Callable, Iterator
@@ -49,10 +50,14 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
 def running(job_file: Path, flags: Flags) -> Iterator[tuple["Job", Path, "Resources", "Team"]]:
     """The job, its result's path, and where it runs. Import what is slow within the block: signals are caught there."""
     catch_signals_until_exit()
+    gc.disable()  # modules last for good, and to search them for garbage again and again would delay the first step
     from hpcq.job.load import load_job
     from hpcq.results.ledger import result_path
     from hpcq.results.provenance import as_begun
     from hpcq.survey.arguments import Placement, placed
+
+    gc.freeze()
+    gc.enable()
 
     placement = Placement(
         threads=flags.threads, ranks_per_shot=flags.ranks_per_shot, workers=flags.workers, scheduler=flags.scheduler

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 from hpcq.cluster import waiting
 from hpcq.errors import InputError
-from hpcq.parallel import pool
 from hpcq.parallel.signals import STOP_SIGNALS
 
 if TYPE_CHECKING:
@@ -83,7 +82,7 @@ def _local_client(workers: int) -> Iterator["Client"]:
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
             silence_logs=logging.CRITICAL,
-            preload=[pool.__name__],
+            preload=["hpcq.parallel.pool"],
         )
 
     with ExitStack() as stack:

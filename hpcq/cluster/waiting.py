@@ -1,6 +1,5 @@
 """Every wait on Dask. Its own calls can block for ever, and signals with them, when a scheduler or a worker is gone."""
 
-import asyncio
 import logging
 import queue
 import threading
@@ -56,6 +55,8 @@ def started(make: Callable[[], T]) -> T:
 
 def in_background(owner: Any, coroutine: Coroutine[Any, Any, T]) -> futures.Future[T]:
     """Run it on the event loop of a client or a cluster."""
+    import asyncio  # slow, and a run without workers loads this module too
+
     return asyncio.run_coroutine_threadsafe(coroutine, owner.loop.asyncio_loop)
 
 
@@ -106,6 +107,8 @@ class Tasks:
 
     def poll(self) -> Finished | None:
         """A task that has ended, or None within a tenth of a second."""
+        import asyncio
+
         self._call_the_roll()
         try:
             finished = self._finished.get(timeout=0.1 if self.running else 0.01)

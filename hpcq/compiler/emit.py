@@ -6,7 +6,6 @@ lane, tile, thread or rank it falls in, which is what makes results identical bi
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache
 from itertools import product
 from typing import Any
 
@@ -16,7 +15,8 @@ from numba import types
 from numba.core import cgutils
 
 from hpcq.compiler.addressing import INDEX, MEMBER_DISTANCE, Cursor, Table
-from hpcq.compiler.cache import address, compiled
+from hpcq.compiler.building import compiled
+from hpcq.compiler.cache import Code
 from hpcq.compiler.cell import Array, Mirror, Operation
 from hpcq.compiler.intrinsics import intrinsic
 from hpcq.compiler.machine import vector_bytes
@@ -26,12 +26,9 @@ LANE = ir.IntType(32)
 INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 AHEAD = 256  # cells that are prefetched in 2D; in 3D it is one row
 
-_loaded: list[Any] = []  # keeps the code behind each address alive
 
-
-@cache
-def kernel_address(program: Program, dtype: np.dtype) -> int:
-    """The C function (table, stage, step, x0, x1, y0, y1, z0, z1), compiled or read from the cache."""
+def kernel(program: Program, dtype: np.dtype) -> Code:
+    """The function (table, stage, step, x0, x1, y0, y1, z0, z1)."""
 
     @intrinsic
     def instructions(_: Any, table: Any, stage: Any, step: Any, box: Any) -> Any:
@@ -48,8 +45,7 @@ def kernel_address(program: Program, dtype: np.dtype) -> int:
     def update(table: int, stage: int, step: int, x0: int, x1: int, y0: int, y1: int, z0: int, z1: int) -> None:
         instructions(table, stage, step, (x0, x1, y0, y1, z0, z1))
 
-    _loaded.append(compiled(update, types.void(*[types.int64] * 9), (program.stages, dtype.name)))
-    return address(_loaded[-1])
+    return compiled(update)
 
 
 def _wide() -> bool:

@@ -3,13 +3,12 @@
 from math import prod
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from hpcq.compiler import sweep
-from hpcq.compiler.cache import address
 from hpcq.compiler.dispatch import Board
-from hpcq.compiler.emit import kernel_address
 from hpcq.compiler.storage import Storage, storage_bytes
+from hpcq.compiler.sweep import start_of
 from hpcq.compiler.tiling import Schedule, choose_tiling
 from hpcq.parallel.team import Team
 from hpcq.parallel.threads import helpers
@@ -27,16 +26,16 @@ class Stepper:
         self._orders = orders = np.zeros(sweep.ORDER_WORDS, np.int64)
         self._address = orders.ctypes.data
         orders[[sweep.DEPTH, sweep.NX, sweep.NY]] = self.depth, *(*subdomain.block.shape[:-1], 1)[:2]
-        orders[sweep.KERNEL] = kernel_address(subdomain.program, storage.dtype)
+        orders[sweep.KERNEL] = sweep.kernel_for(subdomain.program, storage.dtype).address
         for word, table in (
             (sweep.REGIONS, schedule.regions),
             (sweep.ITEMS, schedule.items),
             (sweep.WORK, schedule.work),
         ):
-            orders[word] = _start(table, np.int64)
+            orders[word] = start_of(table, np.int64)
         self._board = None
         if self.threads > 1:
-            self._board = Board(schedule.phases, schedule.neighbours, self.threads, address(self._sweep), self._address)
+            self._board = Board(schedule.phases, schedule.neighbours, self.threads, self._sweep.address, self._address)
         self._exchanges = [
             [exchange_of(team, storage, stage.writes, parity, subdomain.faces) for stage in subdomain.program.stages]
             for parity in range(2)
@@ -50,7 +49,7 @@ class Stepper:
         first_record = first // stride + 1
         samples = np.zeros((last // stride + 1 - first_record, len(taps.table)), storage.dtype)
         orders[sweep.TABLE], orders[sweep.FIELDS] = storage.table.ctypes.data, storage.fields.ctypes.data
-        orders[sweep.WEIGHTS] = _start(sources.weights, storage.dtype)
+        orders[sweep.WEIGHTS] = start_of(sources.weights, storage.dtype)
         self._order(sweep.RECEIVERS, taps, samples, stride, first_record)
         while first < last:
             stop = min(last, first + self.depth)
@@ -67,7 +66,7 @@ class Stepper:
             receivers.collect(samples, first_record)
 
     def _order(self, points: int, taps: Taps, values: NDArray, every: int, first: int) -> None:
-        starts = _start(taps.rows, np.int32), _start(taps.table, np.int64), _start(values, self._storage.dtype)
+        starts = start_of(taps.rows, np.int32), start_of(taps.table, np.int64), start_of(values, self._storage.dtype)
         self._orders[points : points + sweep.POINT_WORDS] = *starts, values.shape[1], every, first
 
     def _pass_between_exchanges(self, first: int, last: int) -> None:
@@ -102,13 +101,6 @@ class Stepper:
         helpers().leave(self._board)
         for exchange in (*self._exchanges[0], *self._exchanges[1]):
             exchange.close()
-
-
-def _start(array: NDArray, dtype: DTypeLike) -> int:
-    """The address of an array, which the sweep takes on trust."""
-    if array.dtype != dtype or not array.flags.c_contiguous:
-        raise TypeError(f"the sweep needs a contiguous array of {np.dtype(dtype)}")
-    return array.ctypes.data
 
 
 def _schedule(subdomain: Subdomain, dtype: np.dtype, threads: int) -> Schedule:

@@ -18,14 +18,14 @@ class Chain:
     """Tasks in a row, of which the odd ones come second. It notes each start and end."""
 
     def __init__(self, count, threads, work=lambda task, number: time.sleep(0)):
-        def task(_, task, number):
+        def task(_result, _error, _argument, task, number):
             self.events.append(("start", task, number))
             work(task, number)
             self.events.append(("end", task, number))
 
         self.events, self.tasks = [], range(count)
         self.neighbours = [[other for other in (n - 1, n + 1) if other in self.tasks] for n in self.tasks]
-        self._function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)(task)
+        self._function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 5)(task)
         address = ctypes.cast(self._function, ctypes.c_void_p).value
         self.board = Board([n % 2 for n in self.tasks], self.neighbours, threads, address, 0)
 

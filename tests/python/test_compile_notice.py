@@ -4,10 +4,9 @@ import logging
 import math
 
 import pytest
-from numba import types
 
 from hpcq.compiler import notice
-from hpcq.compiler.cache import compiled
+from hpcq.compiler.cache import native
 
 
 def idle():
@@ -22,7 +21,7 @@ def said(tmp_path, monkeypatch, capsys):
     def said(*variants):
         monkeypatch.setattr(notice, "_latest", -math.inf)
         for variant in variants:
-            compiled(idle, types.void(), variant)
+            native("building.compiled", idle, variant=variant)
         return capsys.readouterr().err.splitlines()
 
     return said

@@ -1,6 +1,5 @@
 """Measures one core's limits, and prints them as JSON: GB/s of memory updated in place, and float32 GFLOP/s."""
 
-import ctypes
 import json
 import time
 from collections.abc import Callable
@@ -8,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcq.compiler.cell import Cell
-from hpcq.compiler.emit import kernel_address
 from hpcq.compiler.machine import vector_bytes
 from hpcq.compiler.program import Program
 from hpcq.compiler.storage import Block, Storage
+from hpcq.compiler.sweep import kernel_for
 from hpcq.equations.shared.operators import total
 
 LINKS, ROWS, CELLS = 50, 4096, 64
@@ -37,7 +36,7 @@ def gigaflops() -> float:
 
     program, dtype = Program(2, [multiply_and_add]), np.dtype(np.float32)
     storage = Storage(program, Block((ROWS, CELLS), ((0, ROWS), (0, CELLS))), dtype)
-    kernel = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 9)(kernel_address(program, dtype))
+    kernel = kernel_for(program, dtype)
     seconds = fastest(lambda: kernel(storage.table.ctypes.data, 0, 0, 0, ROWS, 0, 1, 0, CELLS))
     return 2 * count * LINKS * ROWS * CELLS / seconds / 1e9
 

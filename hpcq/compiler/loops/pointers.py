@@ -1,11 +1,12 @@
-"""Memory that compiled code finds by its address, and words that threads share without a lock."""
+"""Memory and functions that compiled code finds by their addresses, and words that threads share without a lock."""
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
-from hpcq.compiler.intrinsics import intrinsic
+from hpcq.compiler.intrinsics import LONG, WORD, intrinsic
 
 
 @intrinsic
@@ -48,3 +49,16 @@ def replace_if(_: Any, words: Any, index: Any, old: Any, new: Any) -> Any:
         return builder.extract_value(outcome, 1)
 
     return types.boolean(words, types.int64, types.int64, types.int64), emit
+
+
+@intrinsic
+def call_native(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the function at the address of a `Native` with a tuple of integers."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        ignored = builder.ptrtoint(cgutils.alloca_once(builder, LONG), LONG)
+        integers = [ignored, ignored, *cgutils.unpack_tuple(builder, values[1])]
+        kind = ir.FunctionType(WORD, [LONG] * len(integers))
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), integers)
+
+    return types.void(address, arguments), emit
