@@ -78,7 +78,7 @@ class Table:
             offset = b.add(offset, b.mul(self.step, self._of(array, storage.STEP_STRIDE)))
         for axis, index in enumerate(cell if array.kind != "constant" else ()):
             along = INDEX(0) if axis == self.z_axis else index
-            if array.kind == "layer" and axis == array.axis:
+            if array.kind in ("layer", "history") and axis == array.axis:
                 start, stop = self.interior(axis)
                 along = b.sub(along, b.select(b.icmp_signed(">=", index, stop), b.sub(stop, start), INDEX(0)))
             if array.kind != "profile" or axis == array.axis:

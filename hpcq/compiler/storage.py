@@ -16,7 +16,7 @@ from hpcq.compiler.program import RUN, Program
 Group = tuple[Kind, int]  # arrays stored together: their kind and axis
 GROUPS: list[Group] = [
     *((kind, -1) for kind in ("field", "memory", "medium", "history", "constant")),
-    *((kind, axis) for kind in ("layer", "profile") for axis in range(3)),
+    *((kind, axis) for kind in ("layer", "profile", "history") for axis in range(3)),
 ]
 # The table has a row for each group: the address of its first cell, then strides in cells.
 ADDRESS, MEMBER_STRIDE, STEP_STRIDE, AXIS_STRIDE = 0, 1, 2, 3
@@ -50,6 +50,12 @@ def storage_bytes(program: Program, block: Block, itemsize: int) -> int:
     pointwise = len(program.members("memory")) + len(program.members("medium"))
     padded = (len(program.members(*group)) * prod(shape) for group, (shape, _) in _padded(program, block).items())
     return itemsize * (pointwise * prod(block.shape) + sum(padded))
+
+
+def history_shapes(program: Program, block: Block) -> dict[int, tuple[int, ...]]:
+    """Of one step's histories, by the axis in whose layers they lie, or −1."""
+    shapes = {axis: block.layer_shape(axis) if axis >= 0 else block.shape for axis in range(-1, program.ndim)}
+    return {axis: (count, *shape) for axis, shape in shapes.items() if (count := len(program.members("history", axis)))}
 
 
 def _padded(program: Program, block: Block) -> dict[Group, tuple[list[int], list[int]]]:
@@ -163,9 +169,15 @@ class Storage:
                 for first, second in zip(self.view(array, 0), self.view(array, 1), strict=True):
                     first[...], second[...] = second.copy(), first.copy()
 
-    def use_history(self, slots: NDArray, first_step: int) -> None:
-        """Give step `first_step + n` `slots[n]`, of shape (member, *block.shape). `slots` may run backwards."""
-        self._register(("history", -1), slots[0])
-        row = self.table[GROUPS.index(("history", -1))]
+    def use_history(self, slots: NDArray, first_step: int, axis: int = -1) -> None:
+        """Give step `first_step + n` `slots[n]`, of shape (member, *block.shape). `slots` may run backwards.
+
+        The histories of an `axis` exist only in its layers, and have the shape of those.
+        """
+        self._register(("history", axis), slots[0])
+        row = self.table[GROUPS.index(("history", axis))]
         row[ADDRESS] -= first_step * slots.strides[0]
         row[STEP_STRIDE] = slots.strides[0] // slots.itemsize
+
+    def drop_history(self) -> None:
+        self._groups = {group: members for group, members in self._groups.items() if group[0] != "history"}

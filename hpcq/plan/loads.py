@@ -3,7 +3,7 @@
 The figures for taps follow what `solver/acquisition.py` allocates; `python tools/benchmark memory` checks them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcq.compiler.program import Program
-from hpcq.compiler.storage import storage_bytes
+from hpcq.compiler.storage import Block, storage_bytes
 from hpcq.equations.acoustic.equation import Acoustic
 from hpcq.equations.shared.base import Term
 from hpcq.media.fluid import apparent_positions
@@ -45,7 +45,7 @@ class Loads:
     def _lengths(self) -> tuple[NDArray, ...]:
         return np.ix_(*map(np.diff, self.subdomain.decomposition.cuts))
 
-    def arrays(self, program: Program) -> Bytes:
+    def arrays(self, program: Program, measure: Callable[[Program, Block, int], int] = storage_bytes) -> Bytes:
         """Fields and coefficients. Blocks differ only in their lengths and layers, so few kinds need measuring."""
         decomposition, kinds, examples = self.subdomain.decomposition, [], []
         uncut = Decomposition(tuple((0, cuts[-1]) for cuts in decomposition.cuts))
@@ -57,7 +57,7 @@ class Loads:
             kinds.append(kind)
             examples.append(places * stride)
         blocks = [replace(self.subdomain, program=program, rank=sum(ranks)).block for ranks in product(*examples)]
-        sizes = np.array([storage_bytes(program, block, self.plan.dtype.itemsize) for block in blocks], float)
+        sizes = np.array([measure(program, block, self.plan.dtype.itemsize) for block in blocks], float)
         return sizes.reshape([len(each) for each in examples])[np.ix_(*kinds)].ravel()
 
     def medium(self, program: Program) -> Bytes:

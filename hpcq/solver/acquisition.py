@@ -7,7 +7,6 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcq.compiler.cell import Array
 from hpcq.compiler.program import RUN
 from hpcq.compiler.storage import Storage
 from hpcq.compiler.sweep import interpolate_for
@@ -60,12 +59,13 @@ def _cells(subdomain: Subdomain, keys: Index) -> tuple[Index, Index]:
 
 @dataclass(frozen=True)
 class Sources:
-    """Adds `signals[level // every]` to the fields at every `every`th level, a column to each tap."""
+    """Adds `signals[level // every - first]` to the fields at every `every`th level, a column to each tap."""
 
     taps: Taps
     weights: NDArray
     signals: NDArray
     every: int = 1
+    first: int = 0
 
     @classmethod
     def of(
@@ -87,20 +87,12 @@ class Sources:
         """
         columns = np.arange(len(positions)) if columns is None else columns
         strengths = np.ones((len(positions), 1)) if strengths is None else strengths
-        near, starts = within_reach(subdomain, interpolator, positions), [window.start for window in subdomain.window]
 
         def spread(term: Term) -> tuple[Index, Index, NDArray]:
-            chosen = near[strengths[near, term.entry] != 0]
-            prints = interpolator.footprints(positions[chosen], term)
-            keys = _keys(subdomain, term, prints.cells)
-            cells = _cells(subdomain, keys)[1]
-            own = subdomain.decomposition.owners(cells) == subdomain.rank
-            points = chosen[prints.points[own]]
-            weights = prints.weights[own] * strengths[points, term.entry]
+            keys, cells, points, weights = own_taps(subdomain, interpolator, positions, term, strengths)
             if term.medium:
-                *row, z = (cells[own] - starts).T
-                weights *= storage.view(Array("medium", term.medium))[*row, z // RUN, z % RUN]
-            return keys[own], columns[points], weights.astype(storage.dtype)
+                weights *= coefficient_at(storage, term.medium, cells)
+            return keys, columns[points], weights.astype(storage.dtype)
 
         keys, signal_of, weights = map(np.concatenate, zip(*map(spread, terms), strict=True))
         taps = Taps.of(subdomain, storage, keys, signal_of)
@@ -108,7 +100,28 @@ class Sources:
 
     def values(self, first: int, last: int) -> tuple[NDArray, int]:
         """Rows of signals that cover the levels after `first` up to `last`, and the number of the first row."""
-        return self.signals, 0
+        return self.signals, self.first
+
+
+def own_taps(
+    subdomain: Subdomain, interpolator: Interpolator, positions: Real, term: Term, strengths: Real
+) -> tuple[Index, Index, Index, Real]:
+    """Of the points' taps on this rank: the keys, the cells of its block, the points and the weights."""
+    near = within_reach(subdomain, interpolator, positions)
+    chosen = near[strengths[near, term.entry] != 0]
+    prints = interpolator.footprints(positions[chosen], term)
+    keys = _keys(subdomain, term, prints.cells)
+    cells = _cells(subdomain, keys)[1]
+    own = subdomain.decomposition.owners(cells) == subdomain.rank
+    points, starts = chosen[prints.points[own]], [window.start for window in subdomain.window]
+    return keys[own], cells[own] - starts, points, prints.weights[own] * strengths[points, term.entry]
+
+
+def coefficient_at(storage: Storage, name: str, cells: Index) -> NDArray:
+    """The values of the pointwise array of that name."""
+    *row, z = cells.T
+    array = next(each for each in storage.program.arrays if each.name == name and each.kind in ("medium", "memory"))
+    return storage.view(array)[*row, z // RUN, z % RUN]
 
 
 def within_reach(subdomain: Subdomain, interpolator: Interpolator, positions: Real) -> Index:
@@ -160,7 +173,7 @@ class Receivers:
             asked[rank] = wanted[places]
         asked = team.comm.alltoall(asked) if team.size > 1 else asked
         askers = {rank: cells for rank, cells in enumerate(asked) if cells is not None}
-        held = np.unique(np.concatenate([wanted[:0], *askers.values()]))
+        self.keys = held = np.unique(np.concatenate([wanted[:0], *askers.values()]))
         self._outgoing = {rank: np.searchsorted(held, cells) for rank, cells in askers.items()}
         self.taps = Taps.of(subdomain, storage, held, np.arange(len(held)))
 

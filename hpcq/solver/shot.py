@@ -1,5 +1,6 @@
 """One shot, from its plan to its traces, on a team of ranks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, prod
 from typing import Self
@@ -8,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcq.acquisition.outputs import recorded_as
+from hpcq.compiler.program import Program
+from hpcq.equations.shared.base import Component
 from hpcq.errors import HpcqError
 from hpcq.parallel.team import ALONE, Team
 from hpcq.plan.plan import Plan
@@ -38,21 +41,32 @@ class Snapshot:
 class Simulation:
     """Every method is collective over the team."""
 
-    def __init__(self, plan: Plan, shot: int, team: Team = ALONE, threads: int = 1) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        shot: int,
+        team: Team = ALONE,
+        threads: int = 1,
+        *,
+        program: Program | None = None,
+        components: Sequence[Component] = (),
+    ) -> None:
+        """A `program` that extends the equation's own may have other `components` recorded."""
         self.plan, self.team, self.step, self.steps = plan, team, 0, plan.clock.steps
-        grid, program = plan.grid(shot), plan.equation.program()
+        grid, own = plan.grid(shot), plan.equation.program()
         with team.together():
-            self.subdomain = Subdomain(grid, program, decomposition_of(plan, program, grid, team.size), team.rank)
+            self.subdomain = Subdomain(grid, program or own, decomposition_of(plan, own, grid, team.size), team.rank)
             self.storage = make_storage(plan, self.subdomain, threads)
         self.interpolator = Interpolator.of(plan, grid)
         place = (self.subdomain, self.storage, self.interpolator)
         self.sources = shot_sources(*place, plan.firing(shot), plan.equation.source(plan.clock.time_step), plan.clock)
-        self._components = plan.equation.components()
+        self._components = components or plan.equation.components()
         self._receivers = Receivers(*place, team, plan.survey.receivers(shot), self._components, plan.clock.records)
         self.receivers, self.record = self._receivers.indices, self._receivers.record
         with team.together():
-            if activity := activity_of(plan, self.subdomain, shot):
-                self.storage.restrict(activity)
+            self.activity = activity_of(plan, self.subdomain, shot)
+            if self.activity:
+                self.storage.restrict(self.activity)
             claim(self.storage, threads)
         self.stepper = Stepper(self.subdomain, self.storage, team, threads)
         steps = UPDATES_PER_ADVANCE * team.size / prod(grid.shape)

@@ -10,20 +10,32 @@ from hpcq.scheme.dispersion import source_signal
 from hpcq.scheme.subdomain import Subdomain
 from hpcq.solver.acquisition import Sources, within_reach
 from hpcq.solver.crowd import FEWEST, Crowd
-from hpcq.solver.points import Interpolator
+from hpcq.solver.points import Interpolator, Real
 
 
 def shot_sources(
-    subdomain: Subdomain, storage: Storage, interpolator: Interpolator, firing: Firing, source: Source, clock: Clock
+    subdomain: Subdomain,
+    storage: Storage,
+    interpolator: Interpolator,
+    firing: Firing,
+    source: Source,
+    clock: Clock,
+    shaped: Real | None = None,
 ) -> Sources:
-    """A rank makes only the signals that it needs, one at a time, so that none depends on the decomposition."""
+    """A rank makes only the signals that it needs, one at a time, so that none depends on the decomposition.
+
+    Signals that are given, already `shaped` and on axes (wavelet, level), take the place of the wavelets'.
+    """
     near = within_reach(subdomain, interpolator, firing.positions)
     near = near[firing.strengths[near].any(axis=1)]
     needed, columns = np.unique(firing.signal[near], return_inverse=True)
     signals = np.zeros((clock.steps + 1, len(needed)), storage.dtype)
     for column, index in enumerate(needed):
-        signal = source_signal(firing.wavelets[index], clock, source.lead)
-        signals[:, column] = source.shaped(signal) / interpolator.cell_volume
+        if shaped is None:
+            signal = source.shaped(source_signal(firing.wavelets[index], clock, source.lead))
+        else:
+            signal = shaped[index]
+        signals[:, column] = signal / interpolator.cell_volume
     place, positions, strengths = (subdomain, storage, interpolator), firing.positions[near], firing.strengths[near]
     if len(firing.positions) < FEWEST:
         return Sources.of(*place, positions, source.terms, signals, columns=columns, strengths=strengths)

@@ -1,14 +1,16 @@
 """The memory of each rank while it computes a shot's gradient, and the reversal that keeps it within the budget."""
 
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
+from hpcq.compiler.program import Program
+from hpcq.compiler.storage import Block, history_shapes
 from hpcq.errors import InputError
-from hpcq.inverse.derivatives.adjoint_kernel import adjoint_program
 from hpcq.inverse.derivatives.reversal import Reversal
-from hpcq.inverse.planning import kernel_of
-from hpcq.plan.loads import SOURCE_TAP_BYTES, Bytes
+from hpcq.inverse.derivatives.wanted import Wanted
+from hpcq.plan.loads import RECEIVER_TAP_BYTES, SOURCE_TAP_BYTES, Bytes
 from hpcq.plan.plan import Plan
 from hpcq.plan.sizing import loads_of
 
@@ -30,20 +32,25 @@ class Budget:
     steps: int
 
     @classmethod
-    def of(cls, plan: Plan, ranks: int, shot: int) -> "Budget":
-        loads, itemsize = loads_of(plan, shot, ranks), plan.dtype.itemsize
-        forward, adjoint = loads.subdomain.program, adjoint_program(kernel_of(plan))
-        slopes, signals = (loads.receivers * plan.clock.records * size for size in (8, itemsize))
+    def of(cls, plan: Plan, ranks: int, shot: int, wanted: Wanted) -> "Budget":
+        loads, itemsize, clock = loads_of(plan, shot, ranks), plan.dtype.itemsize, plan.clock
+        forward, adjoint = loads.subdomain.program, wanted.transpose(plan).program
+        slopes, signals = (loads.record * size / itemsize for size in (8, itemsize))
         passing, kept = (signals + size * loads.receiver_taps for size in SOURCE_TAP_BYTES)
-        # In turn: the comparison with the data, the set-up of the adjoint, and its steps.
-        stages = (
-            slopes + np.maximum(loads.traces, signals),
-            passing + loads.medium(adjoint),
-            kept + loads.arrays(adjoint) + loads.halos(adjoint),
+        compared = loads.traces * (1 + 8 / itemsize)  # the traces and their slopes, which the caller holds
+        # At most: every source of the shot on one rank, with a record for each term and its sum in float64.
+        terms, points = len(wanted.probed(plan)), len(plan.firing(shot).positions)
+        probes = points * (
+            terms * RECEIVER_TAP_BYTES[0] * (2 * plan.sinc_radius) ** forward.ndim
+            + clock.steps * (terms * itemsize + 24)
         )
-        fixed = loads.stepping + COMPILER_BYTES + loads.halos(forward) + np.max(stages, axis=0)
+        # In turn: the transpose of the resampling, the set-up of the adjoint's sources, and its steps.
+        arrays = loads.arrays(adjoint) - loads.medium(adjoint) + loads.halos(adjoint)
+        stages = slopes + signals, passing, kept + arrays + probes * bool(terms)
+        fixed = loads.stepping + COMPILER_BYTES + loads.halos(forward) + compared + np.max(stages, axis=0)
         state, stated = loads.arrays(forward) - loads.medium(forward), plan.job.inversion.memory_gb
-        return cls(stated and 1e9 * stated, loads.setting_up, fixed, itemsize * loads.cells, state, plan.clock.steps)
+        slot = loads.arrays(wanted.recording(plan), _history_bytes)
+        return cls(stated and 1e9 * stated, loads.setting_up, fixed, slot, state, clock.steps)
 
     @property
     def least(self) -> float:
@@ -66,6 +73,8 @@ class Budget:
     @property
     def reversal(self) -> Reversal:
         room, slot = self.allowed - self.fixed.max(), self.slot.max()
+        if not slot:
+            return Reversal(self.steps, self.steps, 0)
         return Reversal.within(self.steps, max(1, room / slot), self.state.max() / slot)
 
     @property
@@ -81,3 +90,7 @@ class Budget:
         times, count = 1 + reversal.repeated / self.steps, reversal.checkpoints
         kept = f", from {count} checkpoint{'s' * (count != 1)}" * (count > 0)
         return f"{text}, and computes the forward field {times:.1f} times{kept}"
+
+
+def _history_bytes(program: Program, block: Block, itemsize: int) -> int:
+    return itemsize * sum(map(prod, history_shapes(program, block).values()))
