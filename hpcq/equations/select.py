@@ -51,18 +51,18 @@ def equation_of(job: Job, model: Model) -> type[Equation]:
 
 
 def with_interfaces(
-    kind: type[Equation], job: Job, model: Model, ranges: Ranges, team: Team, *, adjoint: bool = False
+    kind: type[Equation], job: Job, model: Model, ranges: Ranges, team: Team
 ) -> tuple[type[Equation], Speeds]:
-    """The form of an equation that holds the model's interfaces, and has an `adjoint` if one is needed. Collective."""
+    """The form of an equation that holds the model's interfaces. Collective."""
     speeds, (lightest, densest) = kind.speeds(job, model, ranges, team), ranges.get("rho", (np.inf, np.inf))
     if model.earth and lightest < AIR_DENSITY and densest > 100 * lightest:
-        if kind is VariableDensity and not adjoint:
+        if kind is VariableDensity:
             under = FluidUnderAir.speeds(job, model, ranges, team)
             kind, speeds = (FluidUnderAir, under) if under.seams and not under.rough_air else (kind, speeds)
         if job.numerics.space_order != 2 and (speeds.rough_air or not speeds.seams):
             log.warning(
                 "model: waves that reflect from its air may be 20 % off, since a wide stencil is accurate there only "
-                "along a flat interface, and not in a gradient. For a flat surface, leave out the air and set "
+                "along a flat interface. For a flat surface, leave out the air and set "
                 'boundary.top = "free"; otherwise set numerics.space_order = 2, with 30 or more points per wavelength'
             )
     return LayeredElastic if kind is Elastic and speeds.layered else kind, speeds

@@ -13,6 +13,7 @@ from hpcq.inverse.data.common import with_common_source
 from hpcq.inverse.data.observed import Observed, ObservedSource, open_observed
 from hpcq.inverse.data.residuals import UNFILTERED
 from hpcq.inverse.derivatives.budget import Budget
+from hpcq.inverse.derivatives.wanted import Wanted
 from hpcq.inverse.files import gradient_contents, write_arrays
 from hpcq.inverse.guard import check_node
 from hpcq.inverse.misfit import ShotGradient, ready_for, wavelet_slopes
@@ -59,7 +60,7 @@ def prepared(
     """
     runner = Runner(plan, resources, world, folder=folder)
     with world.together():
-        check_node(plan, runner, world.rank == 0, folder is not None, optimiser)
+        check_node(plan, runner, world.rank == 0, folder is not None, optimiser, parameters)
     with world.together():
         observed = open_observed(source, plan) if world.rank == 0 else None
     shared = world.broadcast(observed)
@@ -70,7 +71,8 @@ def prepared(
 
 def introduce(plan: Plan, runner: Runner, what: str, parameters: tuple[str, ...] = FIRST_PARAMETERS) -> None:
     shots, cells = plan.survey.shots, " x ".join(map(str, plan.model.shape))
-    budgets = (Budget.of(plan, runner.ranks_per_shot, shot) for shot in measured_shots(plan))
+    wanted = Wanted.of(plan, parameters)
+    budgets = (Budget.of(plan, runner.ranks_per_shot, shot, wanted) for shot in measured_shots(plan))
     log.info(
         "%s from %d shot%s of %d steps on %s cells, on %s; %s",
         *(what, shots, "s" * (shots != 1), plan.clock.steps, cells, runner.describe()),

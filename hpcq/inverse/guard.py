@@ -2,9 +2,10 @@
 
 from math import prod
 
-from hpcq.inverse.derivatives.adjoint_kernel import SUMS
 from hpcq.inverse.derivatives.budget import Budget
+from hpcq.inverse.derivatives.wanted import Wanted
 from hpcq.inverse.optimiser.mask import FEWER_UNKNOWNS, count_unknowns
+from hpcq.inverse.parameters.names import FIRST_PARAMETERS
 from hpcq.inverse.sums.share import BLOCK_BYTES
 from hpcq.plan.loads import PROCESS_BYTES
 from hpcq.plan.memory import SMALLER_SHOTS, check_memory
@@ -16,12 +17,15 @@ PAIRS = 10  # of vectors, from the latest iterations, that L-BFGS-B keeps
 UNKNOWN_BYTES, CELL_BYTES = 340, 60  # measured: for each unknown, besides those pairs, and for each cell of the model
 
 
-def shot_bytes(plan: Plan, ranks_per_shot: int, ranks_on_node: int) -> float:
+def shot_bytes(
+    plan: Plan, ranks_per_shot: int, ranks_on_node: int, parameters: tuple[str, ...] = FIRST_PARAMETERS
+) -> float:
     """Of the fullest node, while it computes gradients. Refuses an inversion.memory_gb that cannot be kept."""
-    budgets = [Budget.of(plan, ranks_per_shot, shot) for shot in measured_shots(plan)]
+    wanted = Wanted.of(plan, parameters)
+    budgets = [Budget.of(plan, ranks_per_shot, shot, wanted) for shot in measured_shots(plan)]
     max(budgets, key=lambda budget: budget.least).check()
     # Adding up takes a block of the sum, a block of a shot, and a copy to write.
-    adding = PROCESS_BYTES + 3 * min(BLOCK_BYTES, 8 * len(SUMS) * prod(plan.model.shape) / ranks_per_shot)
+    adding = PROCESS_BYTES + 3 * min(BLOCK_BYTES, 8 * len(parameters) * prod(plan.model.shape) / ranks_per_shot)
     return fullest_node((budget.used.clip(adding) for budget in budgets), ranks_on_node)
 
 
@@ -39,13 +43,20 @@ def check_optimiser(plan: Plan) -> float:
     return held
 
 
-def check_node(plan: Plan, runner: Runner, first: bool, stored: bool, optimiser: float = 0.0) -> None:
+def check_node(
+    plan: Plan,
+    runner: Runner,
+    first: bool,
+    stored: bool,
+    optimiser: float = 0.0,
+    parameters: tuple[str, ...] = FIRST_PARAMETERS,
+) -> None:
     """`first`: this is rank 0. Unless the sum is `stored` in an output's folder, it is held in memory."""
     grid, processes = grids_of(plan)[-1], runner.on_node + runner.idle
-    needed = shot_bytes(plan, runner.ranks_per_shot, runner.on_node) + runner.idle * PROCESS_BYTES
+    needed = shot_bytes(plan, runner.ranks_per_shot, runner.on_node, parameters) + runner.idle * PROCESS_BYTES
     share, cure = f"for gradients in {processes} process(es)", SMALLER_SHOTS
     if not stored:
-        total, shot = (8 * len(SUMS) * prod(shape) for shape in (plan.model.shape, grid.shape))
+        total, shot = (8 * len(parameters) * prod(shape) for shape in (plan.model.shape, grid.shape))
         crews = -(-runner.on_node // runner.ranks_per_shot)
         during = (first * total + crews * shot) * (plan.survey.shots > 1)
         after = processes * PROCESS_BYTES + (1 if runner.idle else processes) * total + shot

@@ -1,22 +1,16 @@
 """One shot's misfit, as `[data]` defines it, and its derivatives with respect to each cell's values."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-from numpy.typing import NDArray
-
 from hpcq.disk.blocks import Block
-from hpcq.errors import HpcqError, InputError, Stopped
 from hpcq.inverse.data.comparison import compare
 from hpcq.inverse.data.observed import Observed
-from hpcq.inverse.data.residuals import UNFILTERED, Band, Drive
-from hpcq.inverse.derivatives.adjoint import Adjoint
-from hpcq.inverse.derivatives.budget import Budget
-from hpcq.inverse.derivatives.replay import Replay
-from hpcq.inverse.parameters.chain import coefficients_of, pull_back
+from hpcq.inverse.data.residuals import UNFILTERED, Band
+from hpcq.inverse.derivatives.reverse import Reverse, check_finite
+from hpcq.inverse.derivatives.wanted import Wanted
+from hpcq.inverse.parameters.chain import pull_back
 from hpcq.inverse.parameters.names import FIRST_PARAMETERS
 from hpcq.inverse.parameters.values import with_wavelet
 from hpcq.inverse.parameters.wavelet import WAVELET, WaveletParameter
@@ -24,7 +18,6 @@ from hpcq.inverse.sums.share import Real, Share
 from hpcq.plan.plan import Plan
 from hpcq.results.input_files import Inputs
 from hpcq.results.ledger import Ledger
-from hpcq.scheme.dispersion import to_record
 from hpcq.solver.shot import Simulation
 from hpcq.survey.crew import Crew
 
@@ -80,44 +73,11 @@ def wavelet_slopes(plan: Plan, parameters: tuple[str, ...], total: Share) -> Rea
 
 def transposed(plan: Plan, shot: int, crew: Crew, parameters: tuple[str, ...], compare: Compare) -> Share:
     """Collective. The transposed Jacobian of a shot's traces, times the derivative that `compare` gives."""
-    numbers, adjoint = _retrace(plan, shot, crew, compare)  # the forward field is gone by now, which makes room
-    subdomain, slopes, scale = adjoint.sensitivities()
-    if missing := coefficients_of(plan, parameters) - slopes.keys():
-        raise InputError(f"there is no derivative with respect to the {min(missing)}; leave out rho")
-    window, fields = pull_back(plan, parameters, subdomain, crew.team, slopes, scale)
+    with Reverse(plan, shot, Wanted.of(plan, parameters), crew.team, crew.threads, crew.should_stop) as run:
+        run.step_forwards()
+        numbers, slopes = compare(run.simulation)
+        found = run.backward(slopes)
+    window, fields = pull_back(plan, parameters, found.subdomain, crew.team, found.sums, found.scale)
     with crew.team.together():
-        for values in fields.values():
-            _check_finite(values)
+        check_finite(*fields.values())
     return Share(numbers, window, fields)
-
-
-def _retrace(plan: Plan, shot: int, crew: Crew, compare: Compare) -> tuple[Real, Adjoint]:
-    reversal = Budget.of(plan, crew.team.size, shot).reversal
-    total, taken = 2 * reversal.steps + reversal.repeated, 0
-
-    def report(steps: int) -> None:
-        nonlocal taken
-        taken += steps
-        if crew.should_stop(taken / total):
-            raise Stopped
-
-    with ExitStack() as stack:
-        simulation = stack.enter_context(Simulation(plan, shot, crew.team, crew.threads))
-        histories = stack.enter_context(closing(Replay(simulation, reversal, crew.threads, report))).histories()
-        history = next(histories, None)
-        numbers, slopes = compare(simulation)
-        drive = Drive.of(simulation, plan.survey.receivers(shot), to_record(slopes.pop("pressure"), plan.clock, 0.0))
-        adjoint = stack.enter_context(closing(Adjoint(simulation, drive, crew.threads)))
-        while history is not None:
-            adjoint.retrace(history)
-            report(len(history))
-            history = next(histories, None)
-    return numbers, adjoint
-
-
-def _check_finite(values: NDArray) -> None:
-    if not np.isfinite([values.min(initial=0), values.max(initial=0)]).all():
-        raise HpcqError(
-            'the wavefield or the gradient is not finite. Lower source.amplitude or use numerics.precision = "float64" '
-            "if it overflowed; otherwise try a shorter time.step"
-        )

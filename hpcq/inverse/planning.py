@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from hpcq.equations.acoustic.equation import Acoustic
-from hpcq.equations.acoustic.kernel import AcousticKernel
 from hpcq.equations.anisotropic.equation import LayeredElastic
 from hpcq.equations.elastic.equation import Elastic
 from hpcq.equations.select import equation_of, with_interfaces
@@ -30,12 +29,6 @@ from hpcq.plan.plan import Interfaces, Plan, model_to_run, plan_for_model
 SLIGHT_LOSS = 1e-12  # a lossless model has a gradient in 1/Q too, and needs memory variables for it
 
 
-def kernel_of(plan: Plan) -> AcousticKernel:
-    if not isinstance(plan.equation, Acoustic):
-        raise InputError("an elastic or anisotropic wave equation has no adjoint: give only vp, q and rho")
-    return plan.equation.kernel()
-
-
 def gradient_plan(job: Job, team: Team, parameters: Iterable[str] | None = None) -> Plan:
     """Collective. Its traces are those of `hpcq run`. By default it serves all the fields of the job's equation."""
     model = model_to_run(job, team)
@@ -44,7 +37,7 @@ def gradient_plan(job: Job, team: Team, parameters: Iterable[str] | None = None)
     lossy = any(field_of(name) in Q_FIELDS for name in names)
 
     def interfaces(kind: type[Equation], model: Model, ranges: Ranges) -> tuple[type[Equation], Speeds]:
-        form, speeds = with_interfaces(kind, job, model, ranges, team, adjoint=True)
+        form, speeds = with_interfaces(kind, job, model, ranges, team)
         return form, replace(speeds, inverse_q=(0.0, SLIGHT_LOSS)) if lossy and not speeds.inverse_q[1] else speeds
 
     plan = _plan(job, model, scan_model(model, team), team, interfaces)
@@ -77,7 +70,7 @@ def bounded_plan(
     with team.together():
         kind, varied = equation_of(job, model), _varied(job, model, parameters)
     ranges = scan_model(model, team)
-    form, speeds = with_interfaces(kind, job, model, ranges, team, adjoint=True)
+    form, speeds = with_interfaces(kind, job, model, ranges, team)
     cells, speeds = form.cells(job, model, speeds)
     form, cells = Elastic if form is LayeredElastic else form, _held(completed(cells, varied), varied)
     ranges = {name: (value, value) for name, value in implied_fields(model.names).items()} | ranges

@@ -132,13 +132,6 @@ def test_the_data_are_never_overwritten(result):
         hpcq.gradient(JOB, result, output=result, overwrite=True)
 
 
-@pytest.mark.parametrize("fields", [{"vs": 900.0, "rho": 2000.0}, {"epsilon": 0.2, "delta": 0.1}])
-@pytest.mark.parametrize("command", ["gradient", "invert", "Misfit"])
-def test_equations_without_an_adjoint_are_refused(result, fields, command):
-    with pytest.raises(InputError, match="has no adjoint"):
-        getattr(hpcq, command)(changed(JOB, model=fields), result)
-
-
 @pytest.mark.parametrize(
     ("tables", "message"),
     [

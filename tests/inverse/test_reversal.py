@@ -12,6 +12,7 @@ from inverse_jobs import awkward_job, changed, data_for
 import hpcq
 from hpcq.inverse.derivatives.budget import Budget
 from hpcq.inverse.derivatives.reversal import Reversal
+from hpcq.inverse.derivatives.wanted import Wanted
 from hpcq.inverse.planning import gradient_plan
 from hpcq.job.load import load_job
 from hpcq.parallel.team import ALONE
@@ -76,7 +77,8 @@ def test_a_tighter_budget_repeats_more_until_it_is_refused():
     }
 
     def budget(gigabytes):
-        return Budget.of(gradient_plan(load_job(changed(job, inversion={"memory_gb": gigabytes})), ALONE), 1, 0)
+        plan = gradient_plan(load_job(changed(job, inversion={"memory_gb": gigabytes})), ALONE)
+        return Budget.of(plan, 1, 0, Wanted.whole_medium(plan))
 
     budgets = [budget(gigabytes) for gigabytes in (16.0, None, 1.0)]
     assert [each.allowed for each in budgets] == [16e9, 2e9, 1e9]

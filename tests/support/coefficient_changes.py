@@ -88,6 +88,7 @@ def moved_traces(plan, changes, signals, amount):
     """Of the plain kernel, with so much of the change."""
     with Simulation(plan, 0) as simulation:
         storage, source = simulation.storage, plan.equation.source(plan.clock.time_step)
+        medium = storage.medium.copy()  # the plan may keep it for its next shot
         for name, values in changes.items():
             padded = np.zeros(simulation.subdomain.block.shape)
             padded[simulation.subdomain.cells] = values
@@ -97,8 +98,11 @@ def moved_traces(plan, changes, signals, amount):
         moved = np.array([source_signal(wavelet, plan.clock, source.lead) for wavelet in plan.firing(0).wavelets])
         moved += 0 if signals is None else amount * signals
         place = simulation.subdomain, storage, simulation.interpolator
-        simulation.sources = shot_sources(*place, plan.firing(0), source, plan.clock, linearly_shaped(moved, source.integrals))
+        simulation.sources = shot_sources(
+            *place, plan.firing(0), source, plan.clock, linearly_shaped(moved, source.integrals)
+        )
         simulation.run_to(simulation.steps)
+        storage.medium[...] = medium
         return simulation.traces()
 
 

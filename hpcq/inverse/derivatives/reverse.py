@@ -43,9 +43,13 @@ class Reverse:
         self.receivers = self.simulation.receivers
         self._history: History | None = None
 
+    def step_forwards(self) -> None:
+        """As `forward`, for a caller that takes the traces from `simulation` itself."""
+        self._history = next(self._histories, None)
+
     def forward(self) -> dict[str, NDArray]:
         """The traces of this rank's receivers, by component."""
-        self._history = next(self._histories, None)
+        self.step_forwards()
         traces = self.simulation.traces()
         with self.simulation.team.together():
             check_finite(*traces.values())

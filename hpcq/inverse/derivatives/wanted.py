@@ -1,11 +1,14 @@
 """Which derivatives of a shot are asked for, and the programs that give them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from hpcq.compiler.derived.recording import recording_program
 from hpcq.compiler.derived.transpose import Transpose, transpose_of
 from hpcq.compiler.program import Program
 from hpcq.equations.shared.base import Term
+from hpcq.inverse.parameters.chain import coefficients_of
+from hpcq.inverse.parameters.names import WAVELET
 from hpcq.plan.plan import Plan
 
 
@@ -15,6 +18,10 @@ class Wanted:
 
     coefficients: frozenset[str]  # as `Equation.medium` names them
     signals: bool = False  # the sources' values at each step
+
+    @classmethod
+    def of(cls, plan: Plan, parameters: Collection[str]) -> "Wanted":
+        return cls(coefficients_of(plan, parameters), WAVELET in parameters)
 
     @classmethod
     def whole_medium(cls, plan: Plan) -> "Wanted":
