@@ -9,6 +9,8 @@ from pathlib import Path
 
 from hpcq.errors import InputError
 
+_FETCHED = ("marmousi", "oysand")  # the folders that `hpcq fetch` makes
+
 
 @contextmanager
 def about(key: str) -> Iterator[None]:
@@ -43,8 +45,9 @@ def first_bytes(path: Path, count: int) -> bytes:
 
 
 def _lookalike(path: Path) -> str:
-    if path.parent.name == "marmousi" and not path.parent.exists():
-        return "; run `hpcq fetch marmousi` in the job's folder"
+    for folder in path, path.parent:
+        if folder.name in _FETCHED and not folder.exists():
+            return f"; run `hpcq fetch {folder.name.replace('_', '-')}` in the job's folder"
     if path.is_symlink():
         return f"; it is a link to {path.readlink()}, which is gone"
     try:

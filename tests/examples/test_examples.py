@@ -17,7 +17,7 @@ from scipy.interpolate import CubicSpline
 
 from hpcq import InputError, analytic, check
 from hpcq.errors import HpcqError
-from hpcq.examples import marmousi
+from hpcq.examples import marmousi, oysand, published
 from hpcq.job.load import load_job
 
 JOBS = sorted((Path(__file__).parents[2] / "jobs").glob("*.toml"))
@@ -134,6 +134,17 @@ def test_wrong_or_missing_files_are_refused_and_nothing_is_written(served):
 def test_a_silent_server_ends_with_the_cure(served, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         monkeypatch.setattr(marmousi, "ADDRESSES", [f"http://127.0.0.1:{silent.getsockname()[1]}/"])
-        monkeypatch.setattr(marmousi, "TIMEOUT", 0.1)
+        monkeypatch.setattr(published, "TIMEOUT", 0.1)
         with pytest.raises(HpcqError, match=r"connection failed.*--from DIR"):
             command("fetch", "marmousi")
+
+
+def test_the_field_records_are_downloaded_as_published(served, test_data, monkeypatch):
+    for file in oysand.FILES:
+        (served.folder / file.name).write_bytes((test_data / "oysand" / file.name).read_bytes())
+    monkeypatch.setattr(oysand, "ADDRESSES", marmousi.ADDRESSES)
+    command("init", "jobs")
+    with pytest.raises(InputError, match="hpcq fetch oysand"):
+        command("gradient", "jobs/oysand.toml", "--observed", "jobs/oysand")
+    command("fetch", "Øysand")
+    assert all(Path("jobs/oysand", f.name).read_bytes() == (served.folder / f.name).read_bytes() for f in oysand.FILES)
