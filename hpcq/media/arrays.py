@@ -45,9 +45,7 @@ class Remap:
             return values.take(cells, self.axis)
         values = np.moveaxis(values, self.axis, 0)
         columns = values.reshape(len(values), -1)
-        matrix = self._matrix("means", self._overlaps, len(values))
-        # SciPy would turn an array that is being differentiated into a plain one.
-        means = matrix @ columns if isinstance(columns, np.ndarray) else columns.__rmatmul__(matrix)
+        means = self._matrix("means", self.overlaps, len(values)) @ columns
         if smoother and self.filtered:
             jumps = smoother.usable(columns[:-1], columns[1:])
             ringing = sum(
@@ -60,7 +58,7 @@ class Remap:
     @cached_property
     def _copied(self) -> Index | None:
         """The cell of each place, if each lies within one."""
-        cells, weights = self._overlaps()
+        cells, weights = self.overlaps()
         return cells[weights == 1] if (weights == 1).any(axis=1).all() else None
 
     def variation(self, values: Real) -> Real:
@@ -88,7 +86,7 @@ class Remap:
         count = ceil((2 * reach + 1) * self.boxes.widths.max() / self._spacing) + 2
         return np.asarray(first)[:, None] + np.arange(count), self.boxes[:, None]
 
-    def _overlaps(self) -> tuple[Index, Real]:
+    def overlaps(self) -> tuple[Index, Real]:
         cells, boxes = self._taps(0)
         edges = np.concatenate([[-np.inf], self.faces, [np.inf]])
         return cells, boxes.past(edges.take(cells, mode="clip")) - boxes.past(edges.take(cells + 1, mode="clip"))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from parameter_jobs import JOBS, direction
 
+from hpcq.equations.elastic.equivalent import EquivalentMedium
 from hpcq.formats.stored import whole
 from hpcq.inputs.model import open_model
 from hpcq.inverse.parameters import chain
@@ -53,3 +54,12 @@ def test_both_products_against_differences(name, monkeypatch):
         forwards = sum((pushed[key] * slopes[key]).sum() for key in pushed)
         assert forwards != 0
         assert (pulled[parameter] * change[window]).sum() == pytest.approx(forwards, rel=1e-11), parameter
+
+
+@pytest.mark.parametrize("name", ["flat sea floor in layers", "rough sea floor", "VTI solid in 3D", "aperture"])
+def test_the_quick_means_of_the_runs_own_cells_are_the_general_ones(name, monkeypatch):
+    plan, _ = bounded_plan(load_job(JOBS[name]()), ALONE, ["vs"])
+    quick = medium(plan)
+    monkeypatch.setattr("hpcq.equations.elastic.equation.GriddedMedium", EquivalentMedium)
+    for key, values in medium(plan).items():
+        np.testing.assert_allclose(quick[key], values, rtol=1e-14, err_msg=key)

@@ -11,6 +11,7 @@ from hpcq.attenuation.q_model import truncated_exponential
 from hpcq.compiler.program import Program
 from hpcq.equations.elastic.cells import as_cells
 from hpcq.equations.elastic.equivalent import EquivalentMedium
+from hpcq.equations.elastic.gridded import GriddedMedium
 from hpcq.equations.elastic.kernel import SURFACE_SOURCE, ElasticKernel, elastic_program, stress, velocity
 from hpcq.equations.elastic.medium import CellMedium, Medium, Modulus
 from hpcq.equations.elastic.passivity import ISOTROPIC, check_limits
@@ -67,9 +68,10 @@ class Elastic(Equation):
         return as_cells(model, speeds.seams), replace(speeds, layered=False)
 
     def medium_of(self, patch: Patch) -> Medium:
-        if not patch.model.earth:
+        if not (earth := patch.model.earth):
             return CellMedium(patch, self.q_model)
-        return EquivalentMedium(patch, self.q_model, patch.model.earth, self.column, self.extremes)
+        kind = EquivalentMedium if earth.between_cells(earth.names) else GriddedMedium
+        return kind(patch, self.q_model, earth, self.column, self.extremes)
 
     def parts(self, patch: Patch) -> list[Patch]:
         return tiles(patch)

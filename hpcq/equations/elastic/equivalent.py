@@ -26,6 +26,7 @@ from hpcq.media.filters import COMPLIANCE, DENSITY, Filter
 from hpcq.media.means import in_cells, means, normals
 from hpcq.media.places import Boxes, Places, Quantities, Reader
 from hpcq.scheme.column import Column
+from hpcq.scheme.grid import Patch
 
 SLIPS = 1e-6  # a box with this share of fluid in it holds no shear stress, unless it lies in a corner of a sea floor
 
@@ -40,15 +41,15 @@ class EquivalentMedium(Medium):
         return [self._buoyancy(axis) for axis in range(self.patch.ndim)]
 
     def _buoyancy(self, axis: int) -> Real:
-        layered, places = self.speeds.layered, self._places(axis)
+        layered = self.speeds.layered
         fields = self.earth.names if self.speeds.seams else frozenset({"rho"})
         rho = Quantities(fields, lambda medium: [density(medium)], (DENSITY,) * layered)
-        welded = 1 / means(self.earth, rho, places)[0]
+        welded = 1 / self._averaged(rho, (axis,))[0]
         if layered and self.speeds.seabed:
             along = 2 / (cut(self._masses) + cut(self._masses, axis))
             return along + facing(self._normals(axis, filtered=True)[axis]) * (welded - along)
         if layered and self.speeds.fluids and self.earth.between_cells({"rho"}):
-            return np.where(self._wet(axis) > SLIPS, fluid.buoyancy(self.earth, places, axis), welded)
+            return np.where(self._wet(axis) > SLIPS, fluid.buoyancy(self.earth, self._places(axis), axis), welded)
         return welded
 
     @cached_property
@@ -165,15 +166,14 @@ class EquivalentMedium(Medium):
         ]
 
     def _not_negative(self, mean: Real) -> Real:
-        """Plain means of cells need no clipping, which would put a kink in the derivative where 1/Q is 0."""
-        return np.maximum(mean, 0) if self.earth.between_cells(self.earth.names) else mean
+        return np.maximum(mean, 0)
 
     def _widened(self, before: int, after: int) -> "EquivalentMedium":
         return replace(self, patch=widened(self.patch, before, after))
 
     def _wet(self, *half: int) -> Real:
         """The share of fluid."""
-        return self._means(lambda rock: [is_fluid(rock.patch).astype(float)], half)[0].clip(0, 1)
+        return self._averaged(Quantities(self.earth.names, lambda at: [is_fluid(at).astype(float)]), half)[0].clip(0, 1)
 
     @property
     def _axes(self) -> list[int]:
@@ -193,19 +193,27 @@ class EquivalentMedium(Medium):
     def _means(
         self, parts: Callable[[CalibratedRock], Sequence[Real]], half: tuple[int, ...], *filters: Filter
     ) -> list[Real]:
-        quantities = Quantities(
-            self.earth.names, lambda medium: parts(CalibratedRock(medium, self.q_model)), filters * self.speeds.layered
-        )
+        quantities = Quantities(self.earth.names, lambda at: parts(self._rock_at(at)), filters * self.speeds.layered)
+        return self._averaged(quantities, half)
+
+    def _rock_at(self, medium: Reader) -> CalibratedRock:
+        return CalibratedRock(medium, self.q_model)
+
+    def _averaged(self, quantities: Quantities, half: tuple[int, ...]) -> list[Real]:
         return means(self.earth, quantities, self._places(*half))
 
     def _places(self, *half: int) -> Places:
-        places, column = self.patch.places(*half), self.column
-        if not column:
-            return places
-        first, spacing = self.earth.grid.origin[-1], self.earth.grid.spacing[-1]
-        nodes = 2 * self.patch.rows() + (self.patch.ndim - 1 in half)
-        rows = Boxes(*(first + spacing * cells for cells in (column.depth_of(nodes), *column.stretch_of(nodes))))
-        closures = tuple(first + spacing * depth for depth in column.boundaries)
-        return replace(
-            places, axes=(*places.axes[:-1], rows), image=None if column.closed else places.image, closures=closures
-        )
+        return places_of(self.patch, self.column, *half)
+
+
+def places_of(patch: Patch, column: Column | None, *half: int) -> Places:
+    """The boxes that a patch's coefficients stand for, half a cell up these axes."""
+    places = patch.places(*half)
+    if not column:
+        return places
+    first, spacing = patch.model.origin[-1], patch.model.spacing[-1]
+    nodes = 2 * patch.rows() + (patch.ndim - 1 in half)
+    rows = Boxes(*(first + spacing * cells for cells in (column.depth_of(nodes), *column.stretch_of(nodes))))
+    closures = tuple(first + spacing * depth for depth in column.boundaries)
+    image = None if column.closed else places.image
+    return replace(places, axes=(*places.axes[:-1], rows), image=image, closures=closures)

@@ -98,10 +98,7 @@ class Traced(NDArrayOperatorsMixin):
             whole[index] = slope
             return whole
 
-        return self._mapped(lambda values: values[index], placed)
-
-    def __rmatmul__(self, matrix: Any) -> "Traced":
-        return self._mapped(lambda values: matrix @ values, lambda slope: matrix.T @ slope)
+        return self.mapped(lambda values: values[index], placed)
 
     def astype(self, dtype: type[float], copy: bool = False) -> "Traced":
         assert np.dtype(dtype) == self.dtype
@@ -109,9 +106,10 @@ class Traced(NDArrayOperatorsMixin):
 
     def reshape(self, *shape: Any) -> "Traced":
         before = self.shape
-        return self._mapped(lambda values: values.reshape(*shape), lambda slope: slope.reshape(before))
+        return self.mapped(lambda values: values.reshape(*shape), lambda slope: slope.reshape(before))
 
-    def _mapped(self, forwards: Linear, backwards: Linear) -> "Traced":
+    def mapped(self, forwards: Linear, backwards: Linear) -> "Traced":
+        """After any linear map, given with its transpose."""
         return Traced(forwards(self.values), [Edge(self.node, forwards, backwards)])
 
     def _picked(self, pick: Callable[[Any], Any]) -> "Traced":
@@ -121,7 +119,7 @@ class Traced(NDArrayOperatorsMixin):
         def gathered(slope: Real) -> Any:
             return np.bincount(pick(np.arange(size).reshape(shape)).ravel(), slope.ravel(), size).reshape(shape)
 
-        return self._mapped(pick, gathered)
+        return self.mapped(pick, gathered)
 
 
 def values_of(array: Any) -> Any:
@@ -142,7 +140,7 @@ def _broadcast_to(array: Traced, shape: tuple[int, ...]) -> Traced:
 
 
 def _moveaxis(array: Traced, old: int, new: int) -> Traced:
-    return array._mapped(lambda values: np.moveaxis(values, old, new), lambda slope: np.moveaxis(slope, new, old))
+    return array.mapped(lambda values: np.moveaxis(values, old, new), lambda slope: np.moveaxis(slope, new, old))
 
 
 def _concatenate(arrays: Sequence[Any], axis: int = 0) -> Traced:
