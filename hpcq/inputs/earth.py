@@ -24,7 +24,7 @@ class Earth:
     cells: Grid  # of the arrays
     seams: Mapping[int, float] = field(default_factory=dict)  # by row of the arrays, a depth to which its base is moved
 
-    @property
+    @cached_property
     def names(self) -> frozenset[str]:
         return frozenset({*self.formulas, *self.arrays})
 

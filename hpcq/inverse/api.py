@@ -36,7 +36,7 @@ def gradient(
     """The `misfit` of the job's model, and its derivatives, such as `vp` and `inverse_q`, in every cell.
 
     `parameters` names the derivatives to compute, such as ["vs", "inverse_qs", "wavelet"]. By default they are those
-    of all the fields of the job's wave equation.
+    of all the fields of the job's wave equation, but for `rho` in an isotropic acoustic one.
 
     `observed` is a file, a folder or pattern of files, a `Result`, or an array on axes (trace, time) or (shot,
     receiver, time); or a list of those, or a dictionary by component. `[data]` says how they count. For many models

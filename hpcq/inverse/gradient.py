@@ -17,12 +17,19 @@ from hpcq.inverse.derivatives.wanted import Wanted
 from hpcq.inverse.files import gradient_contents, write_arrays
 from hpcq.inverse.guard import check_node
 from hpcq.inverse.misfit import ShotGradient, ready_for, wavelet_slopes
-from hpcq.inverse.parameters.names import FIRST_PARAMETERS, WAVELET, chosen_parameters, field_of, parameters_of
+from hpcq.inverse.parameters.names import (
+    FIRST_PARAMETERS,
+    ISOTROPIC_FLUID,
+    WAVELET,
+    chosen_parameters,
+    field_of,
+    parameters_of,
+)
 from hpcq.inverse.planning import gradient_plan
 from hpcq.inverse.state import State
 from hpcq.inverse.sums.on_disk import DiskSum
 from hpcq.job.model_table import Q_FIELDS
-from hpcq.job.schema import FIRST_SCHEME, Job
+from hpcq.job.schema import Job
 from hpcq.parallel.signals import signalled
 from hpcq.parallel.team import Team
 from hpcq.plan.plan import Plan
@@ -36,9 +43,12 @@ log = logging.getLogger("hpcq")
 
 
 def planned_gradient(job: Job, team: Team, parameters: Iterable[str] | None) -> tuple[Plan, tuple[str, ...]]:
-    """Collective. Also gives the parameters, which are by default all the fields of the job's equation."""
-    if parameters is None and (job.scheme == FIRST_SCHEME or "rho" in job.model.given()):
-        parameters = FIRST_PARAMETERS
+    """Collective. Also gives the parameters, which are by default all the fields of the job's equation.
+
+    In an isotropic fluid the density would double the cost that the first release had, so it must be asked for.
+    """
+    if parameters is None and (fields := job.model.given().keys()) <= ISOTROPIC_FLUID:
+        parameters = (*FIRST_PARAMETERS, *fields & {"rho"} & set(job.inversion.parameters))
     parameters = tuple(parameters) if isinstance(parameters, Iterator) else parameters
     plan = gradient_plan(job, team, parameters)
     return plan, parameters_of(plan) if parameters is None else chosen_parameters(plan.model, parameters)

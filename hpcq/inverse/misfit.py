@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from hpcq.disk.blocks import Block
 from hpcq.inverse.data.comparison import compare
 from hpcq.inverse.data.observed import Observed
@@ -13,7 +15,7 @@ from hpcq.inverse.derivatives.wanted import Wanted
 from hpcq.inverse.parameters.chain import pull_back
 from hpcq.inverse.parameters.names import FIRST_PARAMETERS
 from hpcq.inverse.parameters.values import with_wavelet
-from hpcq.inverse.parameters.wavelet import WAVELET, WaveletParameter
+from hpcq.inverse.parameters.wavelet import WAVELET, WaveletParameter, by_samples
 from hpcq.inverse.sums.share import Real, Share
 from hpcq.plan.plan import Plan
 from hpcq.results.input_files import Inputs
@@ -80,4 +82,9 @@ def transposed(plan: Plan, shot: int, crew: Crew, parameters: tuple[str, ...], c
     window, fields = pull_back(plan, parameters, found.subdomain, crew.team, found.sums, found.scale)
     with crew.team.together():
         check_finite(*fields.values())
+    if found.signals is not None:
+        rows = np.atleast_2d(np.zeros_like(WaveletParameter.of(plan).own))
+        for position, slope in by_samples(plan, shot, found.signals).items():
+            rows[position % len(rows)] += slope
+        numbers = np.append(numbers, rows)
     return Share(numbers, window, fields)

@@ -65,3 +65,15 @@ def direction(parameter, values, random):
     """A rough change of the parameter's own size, which leaves fluids fluid."""
     size = 0.02 if parameter.startswith("inverse_") else 0.1 if np.abs(values).max() < 1 else values
     return size * random.uniform(-1, 1, values.shape)
+
+
+def with_source(job, **source):
+    return job | {"source": job["source"] | source}
+
+
+def moved(job, parameter, change):
+    """The job with a parameter changed, as a user would write it."""
+    name, model = parameter.removeprefix("inverse_"), job["model"]
+    if name == parameter:
+        return job | {"model": model | {name: model.get(name, 1000.0 * (name == "rho")) + change}}
+    return job | {"model": model | {name: {"value": 1 / model.get(name, np.inf) + change, "inverse": True}}}
