@@ -49,7 +49,7 @@ class Overlaps:
     def of(cls, remap: Remap, read: slice) -> Self:
         cells, weights = remap.overlaps()
         order = np.argsort(weights == 0, axis=1, kind="stable")[:, : (weights != 0).sum(axis=1).max()]
-        cells, weights = (np.take_along_axis(each, order, 1) for each in (cells, weights))
+        cells, weights = np.take_along_axis(cells, order, 1), np.take_along_axis(weights, order, 1)
         cells = np.where(weights != 0, cells, cells[:, :1]) + (remap.cells.start - read.start)
         return cls(remap.axis, read.stop - read.start, cells, weights)
 
