@@ -5,7 +5,7 @@ from typing import Any, Unpack
 from hpcq.job.load import load_job
 from hpcq.parallel.signals import catching_signals
 from hpcq.parallel.team import ALONE
-from hpcq.plan.plan import make_plan
+from hpcq.plan.recent import recent_plan
 from hpcq.plan.summary import summarize
 from hpcq.results.result import Result, load
 from hpcq.survey.arguments import JobSource, Options, destined, placed, spelled_out
@@ -25,7 +25,7 @@ def run(job: JobSource, **options: Unpack[Options]) -> Result:
     """
     with placed(options) as (resources, world):
         loaded, path = destined(job, options, world)
-        plan = make_plan(loaded, world, nodes=resources.nodes)
+        plan = recent_plan(loaded, world, nodes=resources.nodes)
         if path is None:
             return run_in_memory(plan, resources, world)
         with catching_signals():
@@ -41,7 +41,7 @@ def check(job: JobSource, *, ranks_per_shot: int = 1, measure: bool = False) -> 
     """
     Resources(ranks_per_shot=ranks_per_shot, scheduler="none").check(ALONE)
     if not measure:
-        return summarize(make_plan(load_job(job), nodes=ranks_per_shot), ranks_per_shot)
+        return summarize(recent_plan(load_job(job), nodes=ranks_per_shot), ranks_per_shot)
     with placed({}) as (_, world):
-        plan = make_plan(load_job(job), world, nodes=ranks_per_shot)
+        plan = recent_plan(load_job(job), world, nodes=ranks_per_shot)
         return summarize(plan, ranks_per_shot) | measure_error(plan, world)

@@ -7,8 +7,16 @@ import pytest
 from hypothesis import settings
 from surveys import Survey
 
+from hpcq.plan.recent import forget_plans
+
 settings.register_profile("hpcq", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("hpcq")
+
+
+@pytest.fixture(autouse=True)
+def _no_plans_of_other_tests():
+    """They may have been made while a constant was patched."""
+    forget_plans()
 
 
 @pytest.fixture(scope="session")

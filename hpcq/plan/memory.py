@@ -1,6 +1,8 @@
 """The refusal of a grid too large for memory."""
 
+import time
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 from hpcq.errors import InputError
@@ -22,6 +24,12 @@ def check_memory(needed: float, shape: tuple[int, ...], share: str, cure: str = 
 
 def memory_bytes() -> float:
     """The node's memory, or the limit that a container or a Slurm job sets."""
+    return _memory_bytes(int(time.monotonic()))
+
+
+@lru_cache(maxsize=1)
+def _memory_bytes(_second: int) -> float:
+    """Looked up once a second at most, since that takes a tenth as long as a small run."""
     import psutil
 
     limits = [psutil.virtual_memory().total]

@@ -1,9 +1,10 @@
 """The plan: a job with its inputs opened and checked, and every automatic choice made."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import prod
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -56,6 +57,11 @@ class Plan:
     clock: Clock
     expected_error: float  # relative L2, of the worst wave
     fastest_by_row: np.ndarray | None = field(default=None, compare=False)  # without it, shots step every cell
+
+    @cached_property
+    def worked_out(self) -> dict[Hashable, Any]:
+        """For what follows from the plan alone and is asked for again. A plan made by `replace` starts afresh."""
+        return {}
 
     @property
     def wavelet(self) -> Wavelet:

@@ -72,7 +72,9 @@ def fullest_node(shots: Iterable[Bytes], ranks_on_node: int) -> float:
 
 def node_bytes(plan: Plan, ranks_per_shot: int, ranks_on_node: int) -> float:
     """The peak of a forward run."""
-    return fullest_node((loads_of(plan, shot, ranks_per_shot).run for shot in measured_shots(plan)), ranks_on_node)
+    if (key := ("peak bytes", ranks_per_shot)) not in plan.worked_out:
+        plan.worked_out[key] = [loads_of(plan, shot, ranks_per_shot).run for shot in measured_shots(plan)]
+    return fullest_node(plan.worked_out[key], ranks_on_node)
 
 
 def rank_bytes(plan: Plan, ranks: int) -> float:

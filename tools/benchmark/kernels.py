@@ -1,10 +1,7 @@
-"""The time loop: against Devito, on two cores, with the absorbing layers, and as the grid grows."""
-
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+"""The time loop: against Devito, with the absorbing layers, and as the grid grows."""
 
 from cases import LARGE, MECHANISMS, SMALL, VOLUME, Case
-from harness import Bench, Contestant, Figures, report
+from harness import Bench, Contestant, report
 
 STREAMED_BYTES = 4 * (4 + MECHANISMS)  # of a cell: two pressures, two coefficients and the memory variables
 
@@ -25,22 +22,6 @@ def against_devito(bench: Bench) -> None:
             f"{own['rate'] / memory:.0%} of one sweep a step at {limits['bandwidth']:.1f} GB/s",
             f"{own['rate'] / arithmetic:.0%} of {limits['gigaflops']:.0f} GFLOP/s at {own['flops']:.0f} a cell",
         )
-
-
-def twice_at_once(run: Contestant) -> Figures:
-    with ThreadPoolExecutor(2) as pool:
-        return {"rate": sum(figures["rate"] for figures in pool.map(lambda _: run(), range(2)))}
-
-
-def two_cores(bench: Bench) -> None:
-    for case in LARGE, VOLUME:
-        runs = loop(bench, case), loop(bench, case, ranks=2), loop(bench, case, "--threads", "2")
-        one, ranks, threads, apart = bench.alternate(*runs, partial(twice_at_once, runs[0]))
-        speedups = f"2 ranks {ranks['rate'] / one['rate']:.2f}×", f"2 threads {threads['rate'] / one['rate']:.2f}×"
-        report(case.name, *speedups, f"one core {one['rate']:.0f} million updates/s")
-        report("  two separate runs at once: the machine's limit", f"{apart['rate'] / one['rate']:.2f}×")
-        shares = (f"{run['peak'] / 1e6:.0f} MB, {(run['peak'] - 300e6) / run['arrays']:.2f}×" for run in (one, ranks))
-        report("  a rank's peak, (peak − 300 MB) / arrays; 1 and 2 ranks", *shares)
 
 
 def layers(bench: Bench) -> None:
