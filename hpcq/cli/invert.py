@@ -6,7 +6,7 @@ from hpcq.cli.running import Flags, running, with_flags
 
 @with_flags
 def command(job: JobFile, observed: ObservedFile, flags: Flags) -> None:
-    """Fit vp and Q to observed data, starting from the job's model, as its [inversion] table says.
+    """Fit velocities, Q and other fields to observed data, from the job's model and as its [inversion] table says.
 
     It runs wherever `hpcq run` does. Every iteration is stored, and running it again resumes.
     """

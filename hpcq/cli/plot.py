@@ -54,6 +54,8 @@ def command(
     animation  all snapshots, as a GIF
     gradient   each gradient (default for a result of `hpcq gradient`)
     inversion  start, final model and misfit, beside any second file's model
+    fit        how well an inversion fits each shot, and the wavelets
+    residuals  an inversion's recorded, modelled and residual gathers
     """
     from hpcq.plots.api import plot_files
     from hpcq.plots.subject import Subject

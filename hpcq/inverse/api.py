@@ -58,8 +58,8 @@ def gradient(
 def invert(job: JobSource, observed: ObservedSource, **options: Unpack[Options]) -> Inversion:
     """Fit the job's model to the data as its `[inversion]` table says. `observed` is as for `gradient`.
 
-    Returns the final `vp` and `inverse_q`, and the `misfit` by band and iteration. With `output`, every iteration is
-    stored, and an interrupted inversion resumes.
+    Returns each field of the final model, such as `vp`, `inverse_q`, `vs` or `inverse_qs`, and the `misfit` by band and
+    iteration. With `output`, every iteration is stored with the fit of each shot, and an interrupted inversion resumes.
     """
     with placed(options) as (resources, world):
         loaded, path = destined(job, options, world)

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from hpcq.inputs.model import Model
-from hpcq.inverse.parameters.names import parameters_of
+from hpcq.inverse.parameters.names import parameter_of, parameters_of
 from hpcq.inverse.sums.share import Real, Share
 from hpcq.results.result import MAP_BYTES, open_result
 
@@ -53,11 +53,17 @@ class Gradient(_OnGrid):
 
 @dataclass(frozen=True, eq=False)
 class Inversion(_OnGrid):
-    """The final model, and the unfiltered misfit by band and iteration: NaN where a band ended early."""
+    """The final model, and the unfiltered misfit by band and iteration: NaN where a band ended early.
+
+    The model's other fields are attributes too, such as `vs`, `inverse_qs`, `rho` or `epsilon`.
+    """
 
     vp: Real  # m/s, of the model's shape
     inverse_q: Real  # 1/Q, of the model's shape
     misfit: Real  # on axes (band, iteration); iteration 0 is the band's start
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"this Inversion has no {name}, only {', '.join(vars(self))}")
 
 
 def as_gradient(total: Share, model: Model, wavelet: Real | None = None) -> Gradient:
@@ -71,7 +77,10 @@ def _gradient(misfit: float, arrays: dict[str, Any], model: Model) -> Gradient:
 
 
 def as_inversion(fields: dict[str, Real], misfits: Real, model: Model) -> Inversion:
-    return Inversion(fields["vp"], fields["q"], misfits)._on(_axes(model))
+    """The fields go by their names as parameters."""
+    inversion = Inversion(fields["vp"], fields["inverse_q"], misfits)
+    vars(inversion).update(fields)
+    return inversion._on(_axes(model))
 
 
 def load_gradient(path: Path, model: Model) -> Gradient:
@@ -82,8 +91,8 @@ def load_gradient(path: Path, model: Model) -> Gradient:
 
 def load_inversion(path: Path, model: Model) -> Inversion:
     with open_result(path) as file:
-        arrays = (_read(file[name], path) for name in ("vp", "inverse_q", "history/misfit"))
-        return Inversion(*arrays)._on(_axes(model))
+        names = (name for name in map(parameter_of, ("vp", "q", *model.fields)) if name in file)
+        return as_inversion({name: _read(file[name], path) for name in names}, file["history/misfit"][()], model)
 
 
 def _axes(model: Model) -> tuple[Real, ...]:

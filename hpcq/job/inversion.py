@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from hpcq.job.model_table import ModelField, Value
-from hpcq.job.table import Count, NonNegative, Number, Positive, Table, expecting
+from hpcq.job.table import Count, Flag, NonNegative, Number, Positive, Table, expecting
 
 Bounds = Annotated[tuple[Positive, Value], expecting("[lowest, highest], both above 0")]
 Band = Annotated[Value | tuple[NonNegative, Value], expecting("a highest frequency in Hz, or [lowest, highest]")]
@@ -22,6 +22,15 @@ LOSSES = ("q", "qs")  # varied as their reciprocals
 Parameters = Annotated[
     tuple[Parameter, ...], Field(min_length=1), expecting(f"a list of one or more of {', '.join(PARAMETERS)}")
 ]
+Weights = Annotated[
+    NonNegative | dict[Parameter, NonNegative],
+    expecting("a number, 0 or more, or a table of them by parameter, such as { vp = 0.1 }"),
+]
+WidthsOfEach = Annotated[
+    Widths | dict[Parameter, Widths],
+    expecting("metres, 0 or more: one number, one for each axis, or a table of those by parameter"),
+]
+BY_PARAMETER = ("smoothing", "start_smoothing", "laterally_constant", "first_band", "penalty", "total_variation")
 
 
 def _optional(description: str) -> Any:
@@ -50,11 +59,36 @@ class InversionTable(Table):
     mask: ModelField = Field(
         default=None, description="A field, as in `[model]`: 0 where cells stay fixed, up to 1 where they are free."
     )
-    smoothing: Widths = Field(
+    smoothing: WidthsOfEach = Field(
         default=0.0,
-        description="Standard deviation in metres of the Gaussian that smooths updates; one, or one per axis.",
+        description="Standard deviation in metres of the Gaussian that smooths updates: one, one per axis, or a table "
+        "of those by parameter, such as `{ vp = 50.0, vs = [40.0, 10.0] }`.",
     )
-    q_smoothing: Widths | None = Field(default=None, description="The same for 1/Q alone. Default: `smoothing`.")
+    q_smoothing: Widths | None = _optional(
+        "The same for 1/Q and 1/Qs. Default: `smoothing`, and at least a quarter of a wavelength if a velocity varies."
+    )
+    start_smoothing: WidthsOfEach | None = _optional(
+        "Smooth the free cells of the starting model by so many metres, given as `smoothing` is. Default: not at all."
+    )
+    laterally_constant: Annotated[Flag | Parameters | None, expecting("true, false or a list of parameters")] = (
+        _optional("`true`, or a list of the parameters that may vary only with depth. Default: none.")
+    )
+    preconditioner: Literal["illumination", "depth", "none"] | None = _optional(
+        'What gives larger steps to the cells that the data see only faintly. Default: `"illumination"`.'
+    )
+    penalty: Weights | None = _optional(
+        "Weight of the pull towards the start: one, or a table by parameter, such as `{ q = 0.0, rho = 1.0 }`. "
+        "Default: 1 for Q and Qs if a velocity varies too, and otherwise 0."
+    )
+    total_variation: Weights | None = _optional(
+        "Weight of the total variation, which favours blocky models: one, or a table by parameter. Default: 0."
+    )
+    first_band: Annotated[
+        dict[Parameter, Count] | None, expecting("a table of band numbers from 1, by parameter, such as { q = 2 }")
+    ] = _optional(
+        "The band, counted from 1, in which a parameter starts to vary, such as `{ q = 3 }`. Default: the first; for Q "
+        "and Qs the second, if there is one and a velocity varies in the first."
+    )
     bands: Annotated[tuple[Band, ...], Field(min_length=1)] | None = Field(
         default=None,
         description="Fitted in turn: a highest frequency in Hz, `inf`, or `[lowest, highest]`. Default: no filter.",
@@ -75,6 +109,11 @@ class InversionTable(Table):
         given = getattr(self, f"{name}_bounds")
         return (1 / given[1], 1 / given[0]) if given and name in LOSSES else given
 
+    def setting(self, key: str, name: str) -> Any:
+        """A parameter's value of a key that takes one for all or a table of them. None if the table leaves it out."""
+        value = getattr(self, key)
+        return value.get(name) if isinstance(value, dict) else value
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for name in PARAMETERS:
@@ -85,6 +124,14 @@ class InversionTable(Table):
                 raise ValueError(f"bands has one from {low:g} to {high:g} Hz; its highest frequency must be the higher")
         if any(later[1] < earlier[1] for earlier, later in pairwise(self.corners)):
             raise ValueError("bands must go from low to high; put them in the order of their highest frequencies")
+        for name, band in (self.first_band or {}).items():
+            if band > len(self.corners):
+                raise ValueError(
+                    f"first_band.{name} is {band}, but there {'are' if self.corners[1:] else 'is'} only "
+                    f"{len(self.corners)}; give the number of one of the bands, counted from 1, and not a frequency"
+                )
+        if min((self.first_band or {}).get(name, 1) for name in self.parameters) > 1:
+            raise ValueError("first_band leaves the first band without a parameter; bands are counted from 1")
         return self
 
 

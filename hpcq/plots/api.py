@@ -48,7 +48,7 @@ def plot(
 
     Keywords:
         kind: "overview", "gather", "wiggle", "compare", "spectrum", "model", "q", "snapshots", "animation",
-            "gradient" or "inversion". Default: the one that suits what is drawn.
+            "gradient", "inversion", "fit" or "residuals". Default: the one that suits what is drawn.
         shot: The shot, counted from 0.
         component: "pressure", or another that the result holds, such as "velocity_z".
         receivers: Only these receivers of the shot, counted from 0: a number, a list, a `range` or a `slice`.

@@ -11,7 +11,9 @@ from hpcq.errors import InputError
 from hpcq.plots.comparison import draw_comparison
 from hpcq.plots.gathers import draw_gather, draw_overview, draw_wiggles
 from hpcq.plots.inverse import KIND_OF_COMMAND, draw_gradient
-from hpcq.plots.inversion import draw_inversion
+from hpcq.plots.inversion.fit import draw_fit
+from hpcq.plots.inversion.models import draw_inversion
+from hpcq.plots.inversion.residuals import draw_residuals
 from hpcq.plots.model import draw_model
 from hpcq.plots.quality import draw_quality
 from hpcq.plots.snapshots import draw_snapshots
@@ -44,6 +46,8 @@ KINDS = {
     "animation": Kind(None, ("result",), "window clip slice"),
     "gradient": Kind(draw_gradient, ("result", "arrays"), "clip slice"),
     "inversion": Kind(draw_inversion, ("result", "arrays", "job"), "slice", range(1, 3)),
+    "fit": Kind(draw_fit, ("result", "arrays"), ""),
+    "residuals": Kind(draw_residuals, ("result", "arrays"), f"{_OF_TRACES} clip"),
 }
 _SORTS = {"job": "a job", "result": "a result", "traces": "a SEG-Y or SU file", "arrays": "a result without traces"}
 

@@ -80,13 +80,16 @@ class Gather:
         return replace(self, values=values, quantity=self.quantity + power, units=units)
 
 
-def read_gather(subject: Subject, view: View, one_line: bool = True) -> Gather:
-    """With `one_line`, a patch of receivers gives only its line nearest the source, or nearest the view's slices."""
+def read_gather(subject: Subject, view: View, one_line: bool = True, dataset: str | None = None) -> Gather:
+    """With `one_line`, a patch of receivers gives only its line nearest the source, or nearest the view's slices.
+
+    `dataset` names traces of a result to read in place of the component's own.
+    """
     if subject.sort == "traces":
         return _from_traces(subject, view, one_line)
     with subject.opened() as file:
         view.check_shot(len(file["done"]), subject.path)
-        data = component_data(file, subject.path, view.component)
+        data = file[dataset] if dataset else component_data(file, subject.path, view.component)
         require_done(file, subject.path, [view.shot], "--shot")
         start, stop = shot_edges(file)[view.shot : view.shot + 2]
         if start == stop:

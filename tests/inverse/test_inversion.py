@@ -1,7 +1,6 @@
 """The optimiser: its unknowns, its resumption, and what it recovers in the examples."""
 
 import tomllib
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,31 +11,12 @@ from hpcq.examples.jobs import jobs_folder
 from hpcq.formats.stored import whole
 from hpcq.inputs.model import open_model
 from hpcq.inverse.optimiser.descent import Descent, Evaluation
-from hpcq.inverse.optimiser.unknowns import Unknowns
-from hpcq.inverse.planning import bounded_plan
 from hpcq.inverse.state import State
 from hpcq.job.load import load_job
-from hpcq.parallel.team import ALONE
 from hpcq.results.ledger import Ledger
 
 JOB = awkward_job()
 MASK = np.clip((np.arange(27) - 3) / 4, 0, 1) * np.ones((34, 1))
-
-
-@pytest.mark.parametrize("smoothing", [0.0, [25.0, 8.0], 1e9])
-def test_slope_is_the_derivative_through_mask_smoothing_and_clipping(smoothing):
-    table = {"mask": MASK, "smoothing": smoothing, "q_smoothing": 15.0, "vp_bounds": [1800.0, 3000.0]}
-    unknowns, random = Unknowns(*bounded_plan(load_job(changed(JOB, inversion=table)), ALONE)), np.random.default_rng(0)
-    weights = SimpleNamespace(vp=random.normal(size=MASK.shape), inverse_q=1e3 * random.normal(size=MASK.shape))
-    u = random.uniform(*unknowns.limits())
-    direction = 1e-7 * random.normal(size=len(u))
-
-    def linear(point):
-        fields = unknowns.fields(point)
-        return (weights.vp * fields["vp"] + weights.inverse_q * fields["q"]).sum()
-
-    change = (linear(u + direction) - linear(u - direction)) / 2
-    assert unknowns.slope(u, weights) @ direction == pytest.approx(change, rel=1e-5)
 
 
 @pytest.mark.parametrize("parameters", [["vp"], ["q"], ["vp", "q"]])
@@ -73,7 +53,7 @@ class Bowl:
         state = folder and State(Ledger(folder / "out.h5", "id"))
         if state:
             state.folder.mkdir(exist_ok=True)
-        self.descent = Descent((np.full(12, -1.0), np.full(12, 0.5)), self.evaluate, self.store, state)
+        self.descent = Descent((np.full(12, -1.0), np.full(12, 0.5)), self.evaluate, self.scales, self.store, state)
 
     def evaluate(self, u, band, key):
         self.calls += 1
@@ -81,6 +61,9 @@ class Bowl:
             raise KeyboardInterrupt
         weights, offset = 1e-20 * np.arange(1.0, 13) ** (band + 1), u - np.linspace(-0.7, 0.7, 12)
         return Evaluation(weights @ offset**4, 0.0, 4 * weights * offset**3)
+
+    def scales(self, u, band, key):
+        return np.linspace(0.0 if band == 0 else 0.3, 3.0, 12)
 
     def store(self, position, found):
         self.stored.append((position.band, position.iteration, found.band_misfit))

@@ -27,7 +27,12 @@ TRIALS = 8  # in a line search
 class Evaluation:
     band_misfit: float
     misfit: float  # unfiltered
-    slope: Real
+    slope: Real  # of the objective
+    penalty: float = 0.0
+
+    @property
+    def objective(self) -> float:
+        return self.band_misfit * (1 + self.penalty)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +51,20 @@ class _Astray(Exception):
 
 
 class Descent:
-    """`evaluate(u, band, key)` does the work; `store` gets each iteration before it is noted as done."""
+    """`evaluate(u, band, key)` does the work; `store` gets each iteration before it is noted as done.
+
+    `scales(u, band, key)` is asked at the start of a band. The optimiser varies u / scale, wherever that is not 0.
+    """
 
     def __init__(
         self,
         limits: tuple[Real, Real],
         evaluate: Callable[[Real, int, str], Evaluation],
+        scales: Callable[[Real, int, str], Real],
         store: Callable[[Position, Evaluation], None],
         state: State | None,
     ) -> None:
-        self._bounds, self._evaluate, self._store, self._state = Bounds(*limits), evaluate, store, state
+        self._limits, self._evaluate, self._scales, self._store, self._state = limits, evaluate, scales, store, state
         saved, zero = state and state.load("progress"), np.zeros_like(limits[0])
         self.position = Position(**saved) if saved else Position(0, -1, zero, 0, zero)
         self._latest: tuple[str, Evaluation] | None = None
@@ -82,31 +91,56 @@ class Descent:
         start, self._iteration = self.position.first_u, self.position.first_iteration
         first = self._evaluation(start)
         self._reach(start, first)
-        blocked = np.where(first.slope > 0, start <= self._bounds.lb, start >= self._bounds.ub)
-        steepest = float(np.abs(first.slope[~blocked]).max(initial=0))
-        if steepest and self._iteration < iterations:
-            # The optimiser's first trial is one gradient long. Scale that to where a linear misfit would reach zero.
-            direction = first.slope[~blocked] / steepest
-            scale = min(FIRST_STEP, first.band_misfit / steepest / float(np.square(direction).sum())) / steepest
-
-            def objective(u: Real) -> tuple[float, Real]:
-                found = self._evaluation(u)
-                return scale * found.band_misfit, scale * found.slope
-
-            def iterated(u: Real) -> None:
-                found = self._evaluation(u)
-                self._iteration += 1
-                self._reach(u.copy(), found)
-
-            options = {"maxiter": iterations - self._iteration, "maxls": TRIALS, "ftol": 0, "gtol": 0}
-            minimize(
-                objective, start, jac=True, method="L-BFGS-B", bounds=self._bounds, callback=iterated, options=options
-            )
+        if self._iteration < iterations and first.slope.any():
+            self._minimise(start, first, iterations - self._iteration)
         if self._iteration < iterations:
             log.info("the misfit falls no further in this band after %d iteration(s)", self._iteration)
 
+    def _minimise(self, start: Real, first: Evaluation, iterations: int) -> None:
+        scales = self._band_scales(start)
+        varies = scales > 0
+        scales = scales[varies]
+        origin, slope = start[varies] / scales, first.slope[varies] * scales
+        lower, upper = (limit[varies] / scales for limit in self._limits)
+        moves = np.where(slope > 0, origin > lower, origin < upper)
+        if not (steepest := float(np.abs(slope[moves]).max(initial=0))):
+            return
+        # The optimiser's first trial is one gradient long. Scale that to where a linear misfit would reach zero.
+        direction = slope[moves] / steepest
+        longest = FIRST_STEP / float(np.abs(direction * scales[moves]).max())
+        factor = min(longest, first.objective / steepest / float(np.square(direction).sum())) / steepest
+
+        def unscaled(x: Real) -> Real:
+            u = start.copy()
+            u[varies] = np.where(x == origin, start[varies], x * scales)  # without rounding what has not moved
+            return u
+
+        def objective(x: Real) -> tuple[float, Real]:
+            found = self._evaluation(unscaled(x))
+            return factor * found.objective, factor * (found.slope[varies] * scales)
+
+        def iterated(x: Real) -> None:
+            found = self._evaluation(u := unscaled(x))
+            self._iteration += 1
+            self._reach(u, found)
+
+        bounds, options = Bounds(lower, upper), {"maxiter": iterations, "maxls": TRIALS, "ftol": 0, "gtol": 0}
+        minimize(objective, origin, jac=True, method="L-BFGS-B", bounds=bounds, callback=iterated, options=options)
+
+    def _key(self, u: Real) -> str:
+        return f"{self.position.band}-{hashlib.sha256(np.ascontiguousarray(u).data).hexdigest()[:24]}"
+
+    def _band_scales(self, u: Real) -> Real:
+        name = f"evaluation-scales-{self._key(u)}"
+        if saved := self._state and self._state.load(name):
+            return saved["scales"]
+        scales = self._scales(u, self.position.band, f"{self._key(u)}p")
+        if self._state:
+            self._state.save(name, scales=scales)
+        return scales
+
     def _evaluation(self, u: Real) -> Evaluation:
-        key = f"{self.position.band}-{hashlib.sha256(np.ascontiguousarray(u).data).hexdigest()[:24]}"
+        key = self._key(u)
         if self._latest and self._latest[0] == key:
             return self._latest[1]
         if saved := self._state and self._state.load(f"evaluation-{key}"):

@@ -1,102 +1,135 @@
-"""What the optimiser varies: for each parameter, one number u for each cell that the mask leaves free.
+"""What the optimiser varies: for each parameter, one number u for each free cell, or for each depth if it is flat.
 
-    model = start + mask · unit · smoothed(u),    clipped to the bounds
+    model = start + mask · unit · smoothed(u),    clipped to the bounds and kept physical
 
-The smoothing is part of the map, so the gradient with respect to u stays exact. Since δ ln M = 2 δv/v + Z δ(1/Q) with
-|Z| near 1, units of v/2 for the velocity and 1 for 1/Q make the misfit about equally sensitive to both.
+All of that is part of the map, so the gradient with respect to u stays exact.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from hpcq.equations.shared.base import Ranges
-from hpcq.errors import InputError
 from hpcq.formats.stored import whole
-from hpcq.inputs.model_files import per_axis
 from hpcq.inverse.optimiser.mask import open_mask
-from hpcq.inverse.outcomes import Gradient
-from hpcq.inverse.planning import describe_bounds
-from hpcq.inverse.sums.share import Real
+from hpcq.inverse.optimiser.penalties import penalty
+from hpcq.inverse.optimiser.physical import Physical
+from hpcq.inverse.optimiser.settings import Cells, Setting, settings_of
+from hpcq.inverse.optimiser.start import read_start, shaped_start
+from hpcq.inverse.sums.share import Fields, Real
 from hpcq.plan.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
-class _Parameter:
+class Varied:
+    """One parameter, under its name in the job."""
+
     name: str
     start: Real
+    free: Cells
     bounds: tuple[float, float]
-    unit: float
-    widths: Real  # of the Gaussian, in cells
+    setting: Setting
 
-    def smoothed(self, values: Real) -> Real:
+    @cached_property
+    def counts(self) -> Real | int:
+        """How many cells each unknown moves."""
+        return self._by_depth(self.free)[self._places] if self.setting.flat else 1
+
+    @cached_property
+    def size(self) -> int:
+        return int(np.count_nonzero(self._places))
+
+    @cached_property
+    def _places(self) -> Cells:
+        return self._by_depth(self.free) > 0 if self.setting.flat else self.free
+
+    def spread(self, u: Real) -> Real:
+        """From its unknowns to the cells. The result broadcasts to the model's shape."""
+        change = np.zeros(self._places.shape)
+        change[self._places] = u
+        return self._smoothed(change)
+
+    def gathered(self, by_cell: Real) -> Real:
+        """The transpose of `spread`."""
+        return self._smoothed(self._by_depth(by_cell) if self.setting.flat else by_cell)[self._places]
+
+    def at_unknowns(self, values: Real) -> Real:
+        """For each unknown, the mean over its cells."""
+        return (
+            self._by_depth(values * self.free)[self._places] / self.counts if self.setting.flat else values[self.free]
+        )
+
+    def _smoothed(self, values: Real) -> Real:
         """Reflecting at the edges makes this its own transpose."""
-        return gaussian_filter(values, self.widths, mode="reflect") if self.widths.any() else values
+        widths = self.setting.widths[-values.ndim :]
+        return gaussian_filter(values, widths, mode="reflect") if widths.any() else values
+
+    @staticmethod
+    def _by_depth(values: np.ndarray) -> Real:
+        return values.sum(axis=tuple(range(values.ndim - 1)))
 
 
 class Unknowns:
+    """Fields go by their names in the job, with Q as 1/Q."""
+
     def __init__(self, plan: Plan, bounds: Ranges) -> None:
-        model, table = plan.model, plan.job.inversion
-        self._mask = open_mask(plan.job, model)(whole(model.shape))
-        self._free = self._mask > 0
-        self.start = {
-            name: np.array(model.read(name, whole(model.shape))) if name in model.names else np.zeros(model.shape)
-            for name in ("vp", "q")
-        }
-        self._parameters = []
-        for name, limits in bounds.items():
-            given = model.given.read(name, whole(model.shape)) if model.given and name in model.names else None
-            _check_within(name, self.start[name] if given is None else given, self._free, limits)
-            if given is not None:  # its equivalent medium may ring past the bounds
-                self.start[name] = np.where(self._free, np.clip(self.start[name], *limits), self.start[name])
-            key = "q_smoothing" if name == "q" and table.q_smoothing is not None else "smoothing"
-            widths = np.divide(per_axis(f"inversion.{key}", getattr(table, key), len(model.shape)), model.spacing)
-            unit = float(self.start[name][self._free].mean()) / 2 if name == "vp" else 1.0
-            self._parameters.append(_Parameter(name, self.start[name], limits, unit, np.minimum(widths, model.shape)))
-        self.size = len(bounds) * int(self._free.sum())
+        self._spacing, self._mask = plan.model.spacing, open_mask(plan.job, plan.model)(whole(plan.model.shape))
+        given, free = read_start(plan.model, bounds, self._mask)
+        settings = settings_of(plan, given, free)
+        shaped = {name: shaped_start(name, given[name], self._mask * free[name], settings[name]) for name in bounds}
+        self.reshaped = Fields()  # the fields in which the start is not the job's model
+        if any(shaped[name] is not given[name] for name in bounds):  # a mean of physical cells need not be physical
+            self.reshaped = Physical(plan, bounds, given, free).fields(
+                {name: np.array(shaped[name]) for name in bounds}
+            )
+        self.start = given | self.reshaped
+        self.varied = [Varied(name, self.start[name], free[name], bounds[name], settings[name]) for name in bounds]
+        self._physical = Physical(plan, bounds, self.start, free)
 
     def limits(self) -> tuple[Real, Real]:
         """Of u. They keep the model within its bounds, unless the smoothing meets a start that is close to one."""
         lower, upper = (
-            np.concatenate([(each.bounds[side] - each.start[self._free]) / each.unit for each in self._parameters])
+            np.concatenate(
+                [(each.bounds[side] - each.at_unknowns(each.start)) / each.setting.unit for each in self.varied]
+            )
             for side in range(2)
         )
         return np.minimum(lower, 0), np.maximum(upper, 0)
 
-    def fields(self, u: Real) -> dict[str, Real]:
-        """Those that vary, with Q as 1/Q."""
+    def fields(self, u: Real) -> Fields:
+        """Those that vary."""
+        return self._physical.fields(self.clipped(u))
+
+    def clipped(self, u: Real) -> Fields:
+        """Before they are made physical."""
         return {
-            each.name: np.where(self._free, np.clip(values, *each.bounds), each.start)
-            for each, values in zip(self._parameters, self._unclipped(u), strict=True)
+            each.name: np.where(each.free, np.clip(values, *each.bounds), each.start)
+            for each, values in zip(self.varied, self._unclipped(u), strict=True)
         }
 
-    def slope(self, u: Real, gradient: Gradient) -> Real:
-        """The misfit's derivative with respect to u."""
-        parts = []
-        for each, values in zip(self._parameters, self._unclipped(u), strict=True):
-            slack = 1e-9 * each.unit  # a cell on its bound must still be able to leave it
-            inside = (values >= each.bounds[0] - slack) & (values <= each.bounds[1] + slack)
-            by_cell = gradient.vp if each.name == "vp" else gradient.inverse_q
-            parts.append(each.smoothed(by_cell * self._mask * inside * each.unit)[self._free])
+    def penalised(self, fields: Fields, misfit: float, slopes: Fields) -> tuple[float, Fields]:
+        """The penalty P, and the derivatives of misfit × (1 + P) by each cell, from those of the misfit."""
+        parts = {
+            each.name: penalty(fields[each.name], each.start, each.free, each.setting, self._spacing)
+            for each in self.varied
+        }
+        total = sum(value for value, _ in parts.values())
+        return total, {name: slopes[name] * (1 + total) + misfit * slope for name, (_, slope) in parts.items()}
+
+    def slope(self, u: Real, slopes: Fields) -> Real:
+        """A function's derivative with respect to u, from that by each cell of `fields(u)`."""
+        parts, slopes = [], self._physical.slopes(self.clipped(u), slopes)
+        for each, values in zip(self.varied, self._unclipped(u), strict=True):
+            slack = 1e-9 * each.setting.unit  # a cell on its bound must still be able to leave it
+            inside = each.free & (values >= each.bounds[0] - slack) & (values <= each.bounds[1] + slack)
+            parts.append(each.gathered(slopes[each.name] * self._mask * inside * each.setting.unit))
         return np.concatenate(parts)
 
     def _unclipped(self, u: Real) -> list[Real]:
-        models = []
-        for each, part in zip(self._parameters, np.split(u, len(self._parameters)), strict=True):
-            change = np.zeros(self._free.shape)
-            change[self._free] = part
-            models.append(each.start + self._mask * each.unit * each.smoothed(change))
-        return models
-
-
-def _check_within(name: str, start: Real, free: NDArray[np.bool_], limits: tuple[float, float]) -> None:
-    slack = 1e-6 * limits[1]  # the model may be in float32
-    if len(outside := np.argwhere(free & ((start < limits[0] - slack) | (start > limits[1] + slack)))):
-        cell = tuple(outside[0].tolist())
-        value = start[cell] if name == "vp" else 1 / start[cell] if start[cell] else np.inf
-        raise InputError(
-            f"model.{name} is {value:g} in cell {cell}, outside {describe_bounds({name: limits})}; widen the bounds, "
-            "or hold such cells fixed with inversion.mask"
-        )
+        parts = np.split(u, np.cumsum([each.size for each in self.varied[:-1]], dtype=int))
+        return [
+            each.start + self._mask * each.setting.unit * each.spread(part)
+            for each, part in zip(self.varied, parts, strict=True)
+        ]
