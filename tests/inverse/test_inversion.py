@@ -23,7 +23,7 @@ MASK = np.clip((np.arange(27) - 3) / 4, 0, 1) * np.ones((34, 1))
 def test_only_what_is_free_changes_and_stays_within_the_bounds(parameters):
     start = changed(JOB, model={"vp": np.full((34, 27), 2400.0), "q": np.full((34, 27), 50.0)})
     table = {"mask": MASK, "parameters": parameters, "iterations": 3, "smoothing": 10.0}
-    table |= {"vp_bounds": [2390.0, 2405.0], "q_bounds": [45.0, 60.0]}
+    table |= {"vp_bounds": [2390.0, 2405.0], "q_bounds": [45.0, 60.0], "q_smoothing": 10.0, "penalty": 0.0}
     found = hpcq.invert(changed(start, inversion=table), data_for(start), threads=1)
     assert (np.diff(found.misfit) < 0).all()
     for name, values, first, highest in ("vp", found.vp, 2400, 2405), ("q", found.inverse_q, 1 / 50, 1 / 45):
