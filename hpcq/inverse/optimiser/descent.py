@@ -19,7 +19,9 @@ from hpcq.inverse.sums.share import Real
 
 log = logging.getLogger("hpcq")
 
-FIRST_STEP = 0.05  # the most that a band's first trial changes an unknown: 2.5 % in velocity, or 0.05 in 1/Q
+# The most that a band's first trial changes an unknown before it is smoothed: 10 % in velocity, or 0.2 in 1/Q. The line
+# search can shorten that step, but not lengthen it.
+FIRST_STEP, FIRST_RELEASE_STEP = 0.2, 0.05
 TRIALS = 8  # in a line search
 
 
@@ -63,7 +65,9 @@ class Descent:
         scales: Callable[[Real, int, str], Real],
         store: Callable[[Position, Evaluation], None],
         state: State | None,
+        first_step: float = FIRST_STEP,
     ) -> None:
+        self._first_step = first_step
         self._limits, self._evaluate, self._scales, self._store, self._state = limits, evaluate, scales, store, state
         saved, zero = state and state.load("progress"), np.zeros_like(limits[0])
         self.position = Position(**saved) if saved else Position(0, -1, zero, 0, zero)
@@ -107,7 +111,7 @@ class Descent:
             return
         # The optimiser's first trial is one gradient long. Scale that to where a linear misfit would reach zero.
         direction = slope[moves] / steepest
-        longest = FIRST_STEP / float(np.abs(direction * scales[moves]).max())
+        longest = self._first_step / float(np.abs(direction * scales[moves]).max())
         factor = min(longest, first.objective / steepest / float(np.square(direction).sum())) / steepest
 
         def unscaled(x: Real) -> Real:

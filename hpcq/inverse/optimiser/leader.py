@@ -9,7 +9,7 @@ import numpy as np
 from hpcq.errors import Stopped
 from hpcq.inverse.data.residuals import UNFILTERED, Band
 from hpcq.inverse.files import write_arrays
-from hpcq.inverse.optimiser.descent import Descent, Evaluation, Position
+from hpcq.inverse.optimiser.descent import FIRST_RELEASE_STEP, FIRST_STEP, Descent, Evaluation, Position
 from hpcq.inverse.optimiser.files import model_datasets
 from hpcq.inverse.optimiser.preconditioner import preconditioner_of, scales
 from hpcq.inverse.optimiser.trials import Changes, Trials
@@ -18,6 +18,7 @@ from hpcq.inverse.optimiser.verdict import warn_of_little_fall, warn_of_stuck_ce
 from hpcq.inverse.outcomes import Inversion, as_inversion
 from hpcq.inverse.parameters.names import field_of, parameter_of
 from hpcq.inverse.sums.share import Fields, Real
+from hpcq.job.schema import FIRST_SCHEME
 from hpcq.results.result import open_result
 
 log = logging.getLogger("hpcq")
@@ -33,7 +34,8 @@ class Leader:
         self._table, self._quick = self._plan.job.inversion, False
         self._misfits: Real = np.full((len(self._table.corners), self._table.iterations + 1), np.nan)
         self._band_misfits = self._misfits.copy()
-        self._descent = Descent(unknowns.limits(), self._evaluate, self._scales, self._store, state)
+        step = FIRST_RELEASE_STEP if self._plan.job.scheme == FIRST_SCHEME else FIRST_STEP
+        self._descent = Descent(unknowns.limits(), self._evaluate, self._scales, self._store, state, step)
         for each in unknowns.varied:
             if summary := each.setting.describe(self._plan.model.spacing):
                 log.info("%s: %s", each.name, summary)

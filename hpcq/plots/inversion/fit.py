@@ -99,8 +99,8 @@ def _draw_wavelets(in_time: Axes, spectra: Axes, fit: Any) -> None:
         (spectra, frequencies, amplitudes, "Frequency (Hz)", "Amplitude spectrum (relative)"),
     )
     for axes, across, curves, xlabel, ylabel in panels:
-        for shot, curve in list(zip(shots, curves, strict=True))[: 1 if alike else None]:
-            axes.plot(across, curve, color="C0" if alike else colours.cmap(colours.norm(shot)), lw=1.0)
+        for colour, curve in zip(["C0"] if alike else colours.to_rgba(shots), curves, strict=False):
+            axes.plot(across, curve, color=colour, lw=1.0)
         visible = np.flatnonzero(np.abs(curves).max(axis=0) >= VISIBLE * np.abs(curves).max())
         ends = np.clip([visible[0] - 3, visible[-1] + 3], 0, len(across) - 1)
         chart(axes, xlabel=xlabel, ylabel=ylabel, xlim=(across[ends[0]] * (axes is in_time), across[ends[1]]))
