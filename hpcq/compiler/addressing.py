@@ -12,9 +12,14 @@ from hpcq.compiler import storage
 from hpcq.compiler.cell import Array, Operation
 from hpcq.compiler.program import RUN, Program
 
-INDEX = ir.IntType(64)
+INDEX, LANE = ir.IntType(64), ir.IntType(32)
 # Members of these kinds lie at fixed distances from the first, and share its pointer.
 MEMBER_DISTANCE = {"memory": RUN, "medium": RUN, "constant": 1}
+
+
+def splat(builder: ir.IRBuilder, number: Any, vector: ir.VectorType) -> Any:
+    first = builder.insert_element(ir.Constant(vector, None), number, LANE(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(LANE, vector.count), None))
 
 
 class Table:
@@ -56,6 +61,8 @@ class Table:
         return array.kind == "constant" or (array.kind == "profile" and array.axis != self.z_axis)
 
     def stride(self, array: Array, axis: int) -> Any:
+        if array.kind == "profile" and array.axis != self.z_axis:
+            return INDEX(len(self.program.members("profile", array.axis)))
         unit = axis == self.z_axis or array.kind == "profile"
         return INDEX(1) if unit else self._of(array, storage.AXIS_STRIDE + axis)
 
@@ -68,14 +75,20 @@ class Table:
 
     def origin(self, array: Array, cell: list[Any]) -> Any:
         """A pointer to z = 0 of the cell's row; the cell's z only tells which of the two layers is meant."""
+        return self.builder.gep(self.group_origin((array.kind, array.axis), cell), [self.member_offset(array)])
+
+    def member_offset(self, array: Array) -> Any:
         b, members = self.builder, self.program.members(array.kind, array.axis)
         member = INDEX(members.index(array))
         if array.level >= 0:
             swapped = b.and_(b.add(self.step, INDEX(array.level)), INDEX(1))
             member = b.add(INDEX(members.index(array._replace(level=0))), swapped)
-        offset = b.mul(member, self._of(array, storage.MEMBER_STRIDE))
-        if array.kind == "history":
-            offset = b.add(offset, b.mul(self.step, self._of(array, storage.STEP_STRIDE)))
+        return b.mul(member, self._of(array, storage.MEMBER_STRIDE))
+
+    def group_origin(self, group: storage.Group, cell: list[Any]) -> Any:
+        """The `origin` of the first of the arrays that are stored together."""
+        b, array = self.builder, self.program.members(*group)[0]
+        offset = b.mul(self.step, self._of(array, storage.STEP_STRIDE)) if array.kind == "history" else INDEX(0)
         for axis, index in enumerate(cell if array.kind != "constant" else ()):
             along = INDEX(0) if axis == self.z_axis else index
             if array.kind in ("layer", "history") and axis == array.axis:

@@ -23,6 +23,12 @@ def vector_bytes() -> int:
     return 32 if "+avx" in enabled or (not features and name.startswith(_AVX_PROCESSORS)) else 16
 
 
+def has_avx2_alone() -> bool:
+    """Whether the target has AVX2 and fused multiply-adds, but not AVX-512."""
+    features = target()[2]
+    return vector_bytes() == 32 and (not features or {"+avx2", "+fma"} <= set(features.split(",")))
+
+
 _AVX_PROCESSORS = ("haswell", "broadwell", "skylake", "cascadelake", "icelake", "znver", "x86-64-v3", "x86-64-v4")
 
 

@@ -99,7 +99,10 @@ class Storage:
                 self._register((kind, -1), np.moveaxis(aligned_zeros(prod(shape), dtype).reshape(shape), -2, 0))
         self.medium = self._groups["medium", -1]
         for axis, cells in enumerate(block.shape):
-            self._register(("profile", axis), np.zeros((len(program.members("profile", axis)), cells), dtype))
+            count = len(program.members("profile", axis))
+            profiles = aligned_zeros(count * cells, dtype)
+            along_z = axis == program.ndim - 1  # otherwise a row's values lie side by side
+            self._register(("profile", axis), profiles.reshape(count, cells, order="C" if along_z else "F"))
         self._register(("constant", -1), np.zeros((len(program.members("constant")), 1), dtype))
         always = np.array([[[0, block.shape[-1]]]], np.int32)
         self._use(Activity(np.broadcast_to(np.int32(0), block.shape[:-1]), always, 62))

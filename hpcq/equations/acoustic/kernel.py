@@ -54,13 +54,15 @@ class AcousticKernel:
     def laplacian(self, cell: Cell, p: Variable) -> Value:
         if self.free_surface:
             p.mirror(-1)
-        terms = []
-        for axis in cell.axes:
-            curvature = second_difference(p, axis, self.second)
-            if axis in cell.layers:
-                curvature += difference(cell.layer(axis, "psi"), axis, self.first, half=False)
-            terms.append(cell.constant(f"1/spacing² {axis}") * stretched(cell, axis, "zeta", curvature, half=False))
-        return total(terms)
+        # Along z first, while there are registers for its neighbours.
+        return total(self.curvature(cell, p, axis) for axis in reversed(cell.axes))
+
+    def curvature(self, cell: Cell, p: Variable, axis: int) -> Value:
+        result = second_difference(p, axis, self.second)
+        if axis in cell.layers:
+            result += difference(cell.layer(axis, "psi"), axis, self.first, half=False)
+        result = stretched(cell, axis, "zeta", result, half=False)
+        return cell.constant(f"1/spacing² {axis}") * result if axis else result
 
 
 @cache

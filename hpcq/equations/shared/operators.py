@@ -5,7 +5,7 @@ Differences are per cell; a kernel scales them by the spacing. `half` marks a re
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from operator import add
+from operator import add, sub
 
 from hpcq.compiler.cell import Cell, Value, Variable
 
@@ -27,9 +27,9 @@ def total(terms: Iterable[Value]) -> Value:
 
 def second_difference(field: Variable, axis: int, weights: Weights) -> Value:
     """∂², from the weight of the centre and then of each pair of neighbours."""
-    centre, *arms = _values(field.cell, weights)
-    result = centre * field.value
-    for k, weight in enumerate(arms, start=1):
+    centre, nearest, *arms = _values(field.cell, weights)
+    result = nearest * (field[axis, 1] + field[axis, -1]) + centre * field.value
+    for k, weight in enumerate(arms, start=2):
         result += weight * (field[axis, k] + field[axis, -k])
     return result
 
@@ -72,7 +72,9 @@ def powers_of_z(
             past.append(cell.constant(f"weight {mechanism}") * memory.value)
             if not trial:
                 memory.value = drive + cell.constant(f"decay {mechanism}") * memory.value
-        powers.append(cell.constant("instant") * drive - total(past))
+        instant = cell.constant("instant") * drive
+        # Term by term is one operation less. As a sum, a trial's past is one term in the derived programs.
+        powers.append(instant - total(past) if trial else reduce(sub, past, instant))
     return powers
 
 
