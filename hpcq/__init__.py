@@ -1,7 +1,7 @@
 """Seismic wave modelling with nearly constant Q, after Hao & Greenhalgh (2021).
 
 The names in `__all__` are the public API; everything else is private. They load on first use, so that
-`import hpcq` is instant.
+`import hpcq` is instant. `hpcq.torch` is public too, but is not listed, since it needs PyTorch.
 """
 
 from importlib import import_module
@@ -21,14 +21,15 @@ _HOMES = {
     "gradient": "hpcq.inverse.api",
     "invert": "hpcq.inverse.api",
     "Misfit": "hpcq.inverse.api",
+    "Simulator": "hpcq.inverse.simulator.api",
     "InputError": "hpcq.errors",
 }
 __all__ = [*_HOMES, "rheology"]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "rheology":
-        return import_module("hpcq.rheology")
+    if name in ("rheology", "torch"):
+        return import_module(f"hpcq.{name}")
     if name in _HOMES:
         from hpcq.calling import for_python
 

@@ -20,6 +20,7 @@ class Firing:
     strengths: np.ndarray  # (source, entry): one entry for a pressure source, else those of its direction or moment
     wavelets: tuple[Wavelet, ...]  # each with its delay; no two alike
     signal: np.ndarray  # (source,)
+    linear: bool = False  # as in `SourceSet`
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class SourceSet:
     wavelets: Wavelets
     strengths: np.ndarray  # as in `Firing`; one row for all positions, or one for each
     pulse: Wavelet  # whose amplitude spectrum the numerics are chosen for
+    linear: bool = False  # the wavelets are parameters, so no part of a signal may be dropped as negligible
 
     @property
     def wavelet(self) -> Wavelet:
@@ -55,7 +57,8 @@ class SourceSet:
         pairs = np.column_stack([each.shape_of[rows], each.delays[rows]])
         _, first, signal = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
         wavelets = tuple(map(each.of, chosen[first].tolist()))
-        return Firing(survey.sources(shot), self.strengths[chosen % len(self.strengths)], wavelets, signal.ravel())
+        strengths = self.strengths[chosen % len(self.strengths)]
+        return Firing(survey.sources(shot), strengths, wavelets, signal.ravel(), self.linear)
 
 
 def load_sources(job: Job, survey: Survey) -> SourceSet:

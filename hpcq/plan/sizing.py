@@ -82,12 +82,14 @@ def rank_bytes(plan: Plan, ranks: int) -> float:
     return node_bytes(plan, ranks, 1)
 
 
-def check_result_fits(plan: Plan, result: float, ranks_per_shot: int, ranks_on_node: int, idle: int = 0) -> None:
+def check_result_fits(
+    plan: Plan, result: float, ranks_per_shot: int, ranks_on_node: int, idle: int = 0, cure: str | None = None
+) -> None:
     """For a run with no output file: rank 0 collects `result` bytes, and in the end every rank has them."""
     during = node_bytes(plan, ranks_per_shot, ranks_on_node) + idle * PROCESS_BYTES + result * (plan.survey.shots > 1)
     after = (ranks_on_node + idle) * PROCESS_BYTES + result * (1 if idle else ranks_on_node)
     share = f"with a result of {result / 1e9:,.1f} GB"
-    check_memory(max(during, after), plan.model.shape, share, "Give an --output, so that it goes to a file")
+    check_memory(max(during, after), plan.model.shape, share, cure or "Give an --output, so that it goes to a file")
 
 
 def check_fits(plan: Plan, ranks_per_shot: int, ranks_on_node: int, idle: int = 0) -> tuple[int, ...]:

@@ -13,12 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcq.acquisition.waveforms import Step, Wavelet
+from hpcq.compiler.dense import product
 from hpcq.scheme.clock import TAPER_RECORDS, Clock
 
 Real = NDArray[np.float64]
 
 HIGHEST_PHASE = 2.0  # ωΔt kept by the correction; up to here it stretches time less than twofold
 BATCH, BATCH_RECORDS = 32, 2**14  # the most traces, and values of their records, that are resampled at a time
+SMALL_MATRIX = 60_000  # records times samples, up to which a matrix is quicker than the transforms
 
 
 def source_signal(wavelet: Wavelet, clock: Clock, lead: float) -> Real:
@@ -165,6 +167,8 @@ def to_traces(record: NDArray, clock: Clock, lead: float, derivative: int = 0) -
     """Traces at the sample times, from a record of shape (receiver, record)."""
     if clock.on_samples and not lead and not derivative:
         return record[:, : clock.samples].copy()
+    if clock.records * clock.samples <= SMALL_MATRIX:
+        return product(record, _matrices(clock, lead, derivative)[0]).astype(record.dtype, copy=False)
     traces = np.empty((len(record), clock.samples), record.dtype)
     return _in_batches(resampler_for(clock, lead, derivative), record, traces)
 
@@ -175,7 +179,16 @@ def to_record(traces: NDArray, clock: Clock, lead: float, derivative: int = 0) -
     if clock.on_samples and not lead and not derivative:
         record[:, : clock.samples] = traces
         return record
+    if clock.records * clock.samples <= SMALL_MATRIX:
+        return product(traces, _matrices(clock, lead, derivative)[1])
     return _in_batches(resampler_for(clock, lead, derivative).transpose, traces, record)
+
+
+@lru_cache(maxsize=8)
+def _matrices(clock: Clock, lead: float, derivative: int) -> tuple[Real, Real]:
+    """A resampler as a matrix, and its transpose."""
+    matrix = np.empty((clock.records, clock.samples))
+    return _in_batches(resampler_for(clock, lead, derivative), np.eye(clock.records), matrix), matrix.T.copy()
 
 
 def _in_batches(transform: Callable[[NDArray], Real], given: NDArray, result: NDArray) -> NDArray:

@@ -32,7 +32,7 @@ def shot_sources(
     signals = np.zeros((clock.steps + 1, len(needed)), storage.dtype)
     for column, index in enumerate(needed):
         if shaped is None:
-            signal = source.shaped(source_signal(firing.wavelets[index], clock, source.lead))
+            signal = source.shaped(source_signal(firing.wavelets[index], clock, source.lead), firing.linear)
         else:
             signal = shaped[index]
         signals[:, column] = signal / interpolator.cell_volume

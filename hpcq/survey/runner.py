@@ -97,6 +97,11 @@ class Runner:
     def __exit__(self, *error: Any) -> None:
         self._stack.__exit__(*error)  # after a clean stop, workers that Slurm has not started yet may stay queued
 
+    def hire_all(self) -> None:
+        """Start every worker now. Otherwise no more are started than the first `map` has shots."""
+        if self._resources.on_dask:
+            self._connect()
+
     def _connect(self, shots: int | None = None) -> Any:
         if self._client is None:
             scheduler, slurm, ranks = self._resources.scheduler, self._plan.job.slurm, self.ranks_per_shot

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -40,8 +40,11 @@ def _traces(simulation: Simulation, plan: "Plan", shot: int, crew: Crew) -> list
     if faint := simulation.faintness():
         crew.note(f"shot {shot} {faint}", logging.WARNING)
     rows = int(plan.survey.trace_offsets[shot]) + np.asarray(simulation.receivers, np.int64)
-    traces = simulation.traces()
-    return [Block(name, (rows, slice(0, len(plan.clock.times))), traces[name]) for name in plan.components]
+    return [Block(name, (rows, slice(0, plan.clock.samples)), values) for name, values in simulation.traces().items()]
+
+
+def _afresh(plan: "Plan", shot: int, crew: Crew) -> Simulation:
+    return Simulation(plan, shot, crew.team, crew.threads)
 
 
 @dataclass(frozen=True)
@@ -49,10 +52,11 @@ class ReturnShot:
     """Gives the shot's blocks of the result's datasets to the crew's rank 0."""
 
     plan: "Plan"
+    start: Callable[["Plan", int, Crew], AbstractContextManager[Simulation]] = _afresh
 
     def __call__(self, shot: int, crew: Crew) -> list[Block]:
         blocks: list[Block] = []
-        with Simulation(self.plan, shot, crew.team, crew.threads) as simulation:
+        with self.start(self.plan, shot, crew) as simulation:
             while simulation.step < simulation.steps:
                 if crew.should_stop(simulation.step / simulation.steps):
                     raise Stopped

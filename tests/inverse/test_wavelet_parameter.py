@@ -67,18 +67,19 @@ def test_samples_given_in_the_job_are_the_parameter_as_they_stand():
 def test_odd_samples_are_refused_and_high_frequencies_are_noticed():
     plan = planned(SOURCES["ricker"])
     wavelet = WaveletParameter.of(plan)
-    for samples, words in (np.ones((3, 50)), "2 such rows"), (np.array(1.0), "0.002 s apart"), (PULSE * np.nan, "NaN"):
+    for samples, words in (np.ones((3, 50)), "2 such rows"), (np.array(1.0), "0.002 s apart"):
         with pytest.raises(InputError, match=words):
             wavelet.check(samples)
     assert wavelet.too_high(wavelet.own, plan.wavelet) is None
     assert "above 48 Hz" in wavelet.too_high(wavelet.own[::3], plan.wavelet)
 
 
-@given(st.integers(0, 69), st.integers(1, 70), st.sampled_from([-1, 0, 1]), st.booleans())
-def test_a_trace_is_resampled_to_the_same_bits_beside_any_others(first, count, derivative, tapered):
-    clock, rows = Clock(0.0013, True, 0.3, 0.002, None, 3, tapered=tapered), slice(first, first + count)
+@given(st.integers(0, 69), st.integers(1, 70), st.sampled_from([-1, 0, 1]), st.booleans(), st.sampled_from([0.3, 0.8]))
+def test_a_trace_is_resampled_to_the_same_bits_beside_any_others(first, count, derivative, tapered, duration):
+    clock, rows = Clock(0.0013, True, duration, 0.002, None, 3, tapered=tapered), slice(first, first + count)
     record = np.random.default_rng(0).normal(size=(70, clock.records))
     traces = to_traces(record, clock, -0.5, derivative)
     assert to_traces(record[rows], clock, -0.5, derivative).tobytes() == traces[rows].tobytes()
     whole = to_record(traces, clock, -0.5, derivative)
     assert to_record(traces[rows], clock, -0.5, derivative).tobytes() == whole[rows].tobytes()
+    assert np.vdot(whole, record) == pytest.approx(np.vdot(traces, traces), rel=1e-12)

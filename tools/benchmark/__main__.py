@@ -23,6 +23,7 @@ SECTIONS = {
     "quality": "quality.run",
     "equations": "equations.run",
     "gradient": "gradient.run",
+    "simulator": "simulator.run",
     "memory": "memory.run",
     "start-up": "start_up.run",
 }

@@ -47,12 +47,12 @@ class Source:
     lead: float
     integrals: int = 0  # 1 for the sum of F over the levels so far, −1 for its change from the level before
 
-    def shaped(self, signal: NDArray[np.float64]) -> NDArray[np.float64]:
+    def shaped(self, signal: NDArray[np.float64], linear: bool = False) -> NDArray[np.float64]:
         if self.integrals <= 0:
             return np.diff(signal, prepend=0.0) if self.integrals else signal
         sums = np.cumsum(signal)
         # What a wavelet with no mean leaves over from its cut at t = 0 would go on straining a solid for ever.
-        return sums * (np.abs(sums) > 1e-8 * np.abs(sums).max())
+        return sums if linear else sums * (np.abs(sums) > 1e-8 * np.abs(sums).max())
 
 
 @dataclass(frozen=True)

@@ -73,14 +73,19 @@ def values_of(plan: Plan, parameter: str) -> Real:
 
 def checked(plan: Plan, given: Mapping[str, ArrayLike], *, any_slower: bool = False) -> dict[str, Real]:
     """A user's values as arrays, unless a bounded plan does not hold for them. `any_slower` frees vp and 1/Q below."""
-    arrays = {name: _within_bounds(plan, name, values, any_slower) for name, values in given.items()}
-    if arrays and not plan.model.names <= ISOTROPIC_FLUID:
-        for slab in Patch.share(with_values(plan, arrays).model, False, ALONE).slabs():
-            check_passive(Rock(slab), SLACK)
+    arrays = {name: within_bounds(plan, name, values, any_slower) for name, values in given.items()}
+    if arrays:
+        check_physical(with_values(plan, arrays).model)
     return arrays
 
 
-def _within_bounds(plan: Plan, parameter: str, given: ArrayLike, any_slower: bool) -> Real:
+def check_physical(model: Model) -> None:
+    if not model.names <= ISOTROPIC_FLUID:
+        for slab in Patch.share(model, False, ALONE).slabs():
+            check_passive(Rock(slab), SLACK)
+
+
+def within_bounds(plan: Plan, parameter: str, given: ArrayLike, any_slower: bool = False) -> Real:
     name, shape = field_of(parameter), plan.model.shape
     try:
         values = np.asarray(given)
@@ -99,7 +104,8 @@ def _within_bounds(plan: Plan, parameter: str, given: ArrayLike, any_slower: boo
     if any_slower and name in ("vp", "q"):  # only the upper ends decide stability
         lowest = 0.0
     if not lowest - slack <= least <= most <= highest + slack or (name in _POSITIVE and least <= 0):
-        cure = f', or widen inversion.{name}_bounds, with "{name}" in its parameters' * (name in PARAMETERS)
+        listed = f', with "{name}" in its parameters' * any_slower
+        cure = f", or widen inversion.{name}_bounds{listed}" * (name in PARAMETERS)
         raise InputError(
             f"{parameter} runs from {least:g} to {most:g}, but the time step and Q model hold from {lowest:.5g} to "
             f"{highest:.5g}; keep it within those bounds{cure}"

@@ -134,7 +134,7 @@ class WaveletParameter:
             rows, shape_of = zip(samples, self.held.tolist(), strict=True), np.arange(count)
             shapes = tuple(replace(self.form, values=row, held=held) for row, held in rows)
         wavelets = replace(sources.wavelets, shapes=shapes, shape_of=shape_of, delays=self.delays)
-        return replace(sources, wavelets=wavelets)
+        return replace(sources, wavelets=wavelets, linear=True)
 
 
 def signals_of(plan: Plan, sources: SourceSet, shot: int) -> Real:

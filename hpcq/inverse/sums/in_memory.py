@@ -10,6 +10,7 @@ import numpy as np
 from hpcq.formats.stored import whole
 from hpcq.inverse.sums.share import Share, Summand, shot_window, to_first_rank
 from hpcq.parallel.team import Team
+from hpcq.plan.plan import Plan
 from hpcq.survey.crew import Crew, Outcome
 from hpcq.survey.runner import Runner
 
@@ -64,14 +65,18 @@ class _ReturnShare:
     work: Summand
 
     def __call__(self, shot: int, crew: Crew) -> Share:
-        share = self.work(shot, crew)
-        if crew.team.size == 1:
-            return share
-        blocks = to_first_rank(share.blocks(), crew.team)
-        if crew.team.rank == 0:
-            share = Share.zeros(share.numbers, shot_window(self.work.plan, shot), self.work.names)
-        share.fill(blocks)
+        return whole_share(self.work(shot, crew), self.work.plan, shot, crew.team)
+
+
+def whole_share(share: Share, plan: Plan, shot: int, team: Team) -> Share:
+    """Collective. From each rank's part of a shot's share, the whole of it on rank 0."""
+    if team.size == 1:
         return share
+    blocks = to_first_rank(share.blocks(), team)
+    if team.rank == 0:
+        share = Share.zeros(share.numbers, shot_window(plan, shot), share.fields)
+    share.fill(blocks)
+    return share
 
 
 def sum_in_memory(work: Summand, runner: Runner, world: Team, quiet: bool = False) -> Share | None:

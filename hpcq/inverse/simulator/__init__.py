@@ -1,0 +1,1 @@
+"""Traces as a function of the model, with their Jacobian: `hpcq.Simulator`."""
