@@ -67,6 +67,7 @@ class _StandardError(logging.Handler):
 
 def main() -> None:
     """Run the command line. Under a launcher, rank 0 speaks for all."""
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it reads the metadata of every installed package
     started = launcher()
     speaks = started is None or started.rank == 0
     logger = logging.getLogger("hpcq")

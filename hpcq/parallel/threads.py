@@ -2,12 +2,16 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from typing import TypeVar
 
 from hpcq.compiler.dispatch import Board
 from hpcq.parallel.cores import cores_of_seat
+
+T = TypeVar("T")
 
 
 class Helpers:
@@ -21,7 +25,7 @@ class Helpers:
         self._called: dict[int, bool] = {}  # the seats at that board, and whether it has had work since each came
 
     def _take_seats(self, threads: int) -> None:
-        if len(self._seats) != threads - 1:
+        if len(self._seats) < threads - 1:
             # Each thread binds itself, and leaves the caller's cores as they are.
             places = [(cores_of_seat(seat, threads),) for seat in range(1, threads)]
             self._seats = [ThreadPoolExecutor(1, "hpcq", _bind, place) for place in places]
@@ -39,6 +43,23 @@ class Helpers:
             wait(futures)
         for future in futures:
             future.result()
+
+    def share(self, work: Callable[[T], None], items: Sequence[T], threads: int) -> None:
+        """Call `work` on each item, on whichever seat is free. After an error or Ctrl-C, no more are begun."""
+        left = deque(items)
+
+        def drain(_: int) -> None:
+            try:
+                while True:
+                    try:
+                        item = left.popleft()
+                    except IndexError:
+                        return
+                    work(item)
+            finally:
+                left.clear()
+
+        self.each(drain, max(1, min(threads, len(left))))
 
     def run(self, board: Board, tasks: range, rounds: int) -> None:
         """The caller never waits for a helper to come, only for tasks that one has begun."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hpcq.compiler.cell import Kind
 from hpcq.compiler.program import RUN, Program
-from hpcq.compiler.storage import Storage
+from hpcq.compiler.storage import Storage, storage_bytes
 from hpcq.equations.shared.stability import tiles
 from hpcq.parallel.threads import helpers
 from hpcq.plan.plan import Plan
@@ -16,6 +16,7 @@ from hpcq.scheme.grid import Patch, Window
 from hpcq.scheme.subdomain import Subdomain
 
 SMALLEST_SHARED = 2**22  # bytes of fields; less than this stays in the caches
+FILLING_BYTES = 25_000_000  # that a thread needs at most while it works out a part of one coefficient
 
 _KEPT: dict[int, dict[Program, Any]] = {}
 
@@ -38,19 +39,29 @@ def make_storage(plan: Plan, subdomain: Subdomain, threads: int = 1) -> Storage:
     if medium_before is None:
         if threads > 1:
             claim(storage, threads, ("medium",))
-        fill_medium(plan, subdomain, storage)
+        fill_medium(plan, subdomain, storage, threads)
     if _is_costly(plan):
         kept[program] = (subdomain.grid, subdomain.window), storage.medium
     return storage
 
 
-def fill_medium(plan: Plan, subdomain: Subdomain, storage: Storage) -> None:
-    patch = Patch(plan.model, subdomain.grid, subdomain.cells)
-    # An equivalent medium reads a margin around each part, which a thin slab would mostly consist of.
-    for part in tiles(patch) if _is_costly(plan) else patch.slabs():
+def fill_medium(plan: Plan, subdomain: Subdomain, storage: Storage, threads: int = 1) -> None:
+    """As many threads share the work as have room for it in the memory that the wavefield will claim afterwards."""
+    patch, arrays = Patch(plan.model, subdomain.grid, subdomain.cells), subdomain.program.members("medium")
+
+    def fill(part: Patch) -> None:
         medium, window = plan.equation.medium(part, plan.clock.time_step), subdomain.local(part.window)
-        for array in subdomain.program.members("medium"):
+        for array in arrays:
             _fill(storage.view(array), window, medium[array.name])
+
+    # An equivalent medium reads a margin around each part, which a thin slab would mostly consist of.
+    parts = tiles(patch) if _is_costly(plan) else patch.slabs()
+    for part in parts[:1]:  # alone, since the first read may decode a whole file
+        fill(part)
+    if threads > 1:
+        room = storage_bytes(subdomain.program, subdomain.block, plan.dtype.itemsize) - storage.medium.nbytes
+        threads = min(threads, max(1, room // (FILLING_BYTES * len(arrays))))
+    helpers().share(fill, parts[1:], threads)
 
 
 def claim(storage: Storage, threads: int, kinds: tuple[Kind, ...] = ("field", "layer", "memory")) -> None:

@@ -111,9 +111,10 @@ class Simulation:
         return self.storage.view(self.storage.latest(name), self.step)
 
     def _check_finite(self) -> None:
-        # What is not finite spreads, so every eighth plane tells soon enough.
+        # What is not finite spreads, so every eighth plane tells soon enough, or fewer while many threads wait.
         field = self._field(self._components[0].terms[0].field)
-        checked = (field, self.record) if self.step == self.steps else (field[::8],)
+        apart = 8 * min(self.stepper.threads, max(1, len(field) // 64))
+        checked = (field, self.record) if self.step == self.steps else (field[::apart],)
         with self.team.together():
             if not all(np.isfinite([part.min(initial=0), part.max(initial=0)]).all() for part in checked):
                 raise HpcqError(

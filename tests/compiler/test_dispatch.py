@@ -107,3 +107,11 @@ def test_neighbouring_seats_share_a_numa_node(tmp_path, monkeypatch):
     near, far = {0, 1, 2, 3, 32, 33}, {4, 5, 6, 7}
     assert [cores.cores_of_seat(seat, 10) for seat in range(10)] == [near] * 6 + [far] * 4
     assert cores.cores_of_seat(5, 6) is None
+
+
+def test_shared_items_are_each_done_once_and_their_errors_reach_the_caller():
+    done = []
+    helpers().share(done.append, range(50), 3)
+    assert sorted(done) == list(range(50))
+    with pytest.raises(IndexError):
+        helpers().share(lambda item: done.append([][item]), range(50), 3)

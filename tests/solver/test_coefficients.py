@@ -2,6 +2,7 @@
 
 import gc
 
+import numpy as np
 import pytest
 from reference import plan_of
 from solids import SHARED, record
@@ -39,3 +40,16 @@ def test_the_medium_goes_with_its_plan():
     del plan
     gc.collect()
     assert key not in coefficients._KEPT
+
+
+@pytest.mark.parametrize("from_a_file", [False, True])
+def test_threads_fill_the_same_coefficients(from_a_file, monkeypatch, tmp_path):
+    np.savetxt(path := tmp_path / "vp.txt", 2000 + np.add.outer(np.arange(190.0), np.arange(40.0) ** 1.5))
+    job = JOB | {"model": JOB["model"] | {"shape": [190, 40]} | ({"vp": path} if from_a_file else {})}
+    monkeypatch.setattr(coefficients, "FILLING_BYTES", 1)
+    monkeypatch.setattr(coefficients, "SMALLEST_SHARED", 0)
+    monkeypatch.setattr("hpcq.inputs.model.SLAB_CELLS", 1000)
+    monkeypatch.setattr("hpcq.equations.shared.stability.TILE_CELLS", 1000)
+    with Simulation(plan_of(job), 0) as alone, Simulation(plan_of(job), 0, threads=3) as shared:
+        assert alone.storage.medium.any()
+        np.testing.assert_array_equal(shared.storage.medium, alone.storage.medium)

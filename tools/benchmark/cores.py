@@ -35,7 +35,9 @@ def _compare(bench: Bench, name: str, contestant: Callable[..., Contestant]) -> 
     alone, on_ranks, on_threads = contestant(), contestant(ranks=2), contestant("--threads", "2")
     one, ranks, apart, threads = bench.alternate(alone, on_ranks, partial(_twice_at_once, alone), on_threads)
     shares = (f"2 {way} {run['rate'] / apart['rate']:.0%}" for way, run in (("threads", threads), ("ranks", ranks)))
-    report(f"{name}: share of two separate runs", *shares)
+    report(
+        f"{name}: share of two separate runs", *shares, f"(equal halves on these cores: {apart['even']:.0%} at most)"
+    )
     runs = {"2 threads": threads, "2 ranks": ranks, "separate runs": apart}
     speedups = (f"{way} {run['rate'] / one['rate']:.2f}×" for way, run in runs.items())
     report(f"  against one core, at {one['rate']:.0f} million updates/s", *speedups)
@@ -44,7 +46,8 @@ def _compare(bench: Bench, name: str, contestant: Callable[..., Contestant]) -> 
 
 def _twice_at_once(run: Contestant) -> Figures:
     with ThreadPoolExecutor(2) as pool:
-        return {"rate": sum(figures["rate"] for figures in pool.map(lambda _: run(), range(2)))}
+        rates = [figures["rate"] for figures in pool.map(lambda _: run(), range(2))]
+    return {"rate": sum(rates), "even": 2 * min(rates) / sum(rates)}
 
 
 def _step(job: str, _flag: str = "--threads", threads: str = "1") -> None:
