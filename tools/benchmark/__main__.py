@@ -16,6 +16,8 @@ SECTIONS = {
     "deepwave": "shot.against_deepwave",
     "ordinary": "ordinary.run",
     "cores": "cores.run",
+    "marine": "marine.run",
+    "marine-search": "marine.search",
     "layers": "kernels.layers",
     "growth": "kernels.growth",
     "start": "shot.start",
