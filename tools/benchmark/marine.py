@@ -6,6 +6,7 @@ time dispersion, and receivers on their nodes. Their traces are also scaled to f
 """
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -66,7 +67,7 @@ def search(bench: Bench) -> None:
         "receivers": {"positions": {"start": [0.0, 20.0], "step": [50.0, 0.0], "count": 88}},
     }
     wanted, spacings = _converged(section), [(25.0, 20.0), (20.0, 20.0), (100 / 6, 20.0)]
-    choices = {
+    choices: dict[str, Iterable[Any]] = {
         "Devito": product(spacings, (8, 12, 16), (1, 2), (10, 15), (5.0,)),
         "Deepwave": product(spacings, (8,), (1, 2, 3), (6,)),
     }
@@ -106,6 +107,7 @@ def _peer(bench: Bench, name: str, settings: Settings, job: Job, wanted: NDArray
     grid, clock, constants = plan.grid(0), replace(plan.clock, stride=1, spare=16), plan.relaxation.constants()
     column = Patch(plan.model, grid, (*[slice(0, 1)] * (ndim - 1), slice(0, grid.shape[-1])))
     cells = replace(column, model=equivalent(plan.model, True))
+    medium = plan.equation.medium(column, clock.time_step)
     given, record = bench.scratch / "given.npz", bench.scratch / "record.npy"
     np.savez(
         given,
@@ -123,7 +125,8 @@ def _peer(bench: Bench, name: str, settings: Settings, job: Job, wanted: NDArray
         signal=source_signal(plan.wavelet, clock, -1.0),
         source=np.round(plan.survey.sources(0) / spacing).astype(int) + grid.shift,
         receivers=np.round(plan.survey.receivers(0)[_on_nodes(job)] / spacing).astype(int) + grid.shift,
-        **(plan.equation.medium(column, clock.time_step) if sponge else {"inverse_q": cells.read("q")}),
+        modulus=medium["modulus"],
+        inverse_q=medium["inverse_q"] if sponge else cells.read("q"),
         vp=cells.read("vp"),
     )
     figures = bench.peer("devito_shot.py" if sponge else "deepwave_marine.py", given, record)()
