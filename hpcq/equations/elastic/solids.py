@@ -1,7 +1,7 @@
 """One look at every cell of an elastic or anisotropic model: for refusals, speeds and the layers' sponge."""
 
 import logging
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import ceil, inf
 
 import numpy as np
@@ -183,8 +183,6 @@ def _sponge(found: Extremes, released: bool) -> Sponge:
 
 
 def sponge_within(own: Sponge, contrast: float, speeds: float) -> Sponge:
-    """For a side whose shear impedance may come to vary by this ratio. `speeds` is the ratio of the model's own."""
-    deep = ceil(1000 * np.interp(contrast, *DEEP_SPONGE) - 1e-3) / 1000
-    return replace(
-        own, deep=max(deep, own.deep), power=own.power if own.deep else round(np.interp(speeds, *SPONGE_POWER))
-    )
+    """For a side along which the shear impedance and the speeds of waves may come to vary by these ratios."""
+    wide = _sponge(Extremes({"impedance": (1.0, contrast), "speed": (1.0, speeds)}), released=False)
+    return Sponge(max(own.even, wide.even), max(own.deep, wide.deep), min(wide.power, own.power if own.deep else inf))

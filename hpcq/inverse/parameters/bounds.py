@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -27,7 +27,7 @@ MARGIN, STIFFNESS_MARGIN, THOMSEN_MARGIN, LOWEST_Q = 0.25, 0.5, 0.1, 10.0  # of 
 # weights beyond the nearest cells, which have at most this share of their sum.
 FAR_WEIGHTS = 0.12
 ROUGH_SOLID = 1.03
-SHEAR_RATIO = 0.6  # vs/vp of the extreme model at most. A higher one would not shorten the time step
+SHEAR_RATIO = 0.845  # vs/vp of the extreme model at most; times ROUGH_SOLID, it is above that of any possible rock
 
 
 def default_bounds(table: InversionTable, name: str, own: tuple[float, float]) -> tuple[float, float]:
@@ -75,17 +75,17 @@ class Box:
         """Its longest stable time step suits them all."""
         names, high = self.model.names, {name: limits[1] for name, limits in self.ranges.items()}
         rules: dict[str, Callable[[Window], Real]] = {}
-        if losses := self.varied & set(Q_FIELDS) - set(SHEAR_Q_FIELDS):
+        if self.varied & {"vs", *Q_FIELDS} - set(SHEAR_Q_FIELDS):
             # One Q for every stiffness keeps the model physical, and waves of shear are never the fastest.
-            loss = max(high[name] for name in names & set(Q_FIELDS) if name in losses or name not in SHEAR_Q_FIELDS)
-            every = (names & set(Q_FIELDS)) | {"q", *["qs"] * bool(names & set(SHEAR))}
-            rules |= dict.fromkeys(every, partial(uniform, loss))
+            losses = names & set(Q_FIELDS)
+            rules |= dict.fromkeys((losses and losses | {"q", *["qs"] * bool(names & set(SHEAR))}), self._loss)
         if "c33" in names:
             rules |= self._stiffnesses()
         elif self.varied - set(Q_FIELDS):
             rules["vp"] = self._vp
             rules |= {"vs": self._vs} if "vs" in self.varied else {}
-        if self.varied & (THOMSEN | TSVANKIN) - {"gamma"}:  # elliptical, which bounds the coupling too
+        if names & (THOMSEN | TSVANKIN) and self.varied & (THOMSEN | TSVANKIN | {"vs"}):
+            # An elliptical medium has the strongest coupling.
             stretched = names & (THOMSEN | TSVANKIN) - {"gamma", "delta3"}
             most = max([0.0, *(high[name] for name in stretched)])
             every = TSVANKIN if names & TSVANKIN else THOMSEN & (names | {"epsilon", "delta"})
@@ -112,7 +112,7 @@ class Box:
         sponge = own.sponge
         if names & set(SHEAR) and (impedance := self.varied & {*SHEAR, "rho"}):
             contrast = math.prod(ranges[name][1] / ranges[name][0] for name in impedance)
-            widen = partial(sponge_within, contrast=contrast, speeds=own.fastest / own.slowest)
+            widen = partial(sponge_within, contrast=contrast, speeds=max(speeds) / min(speeds))
             sponge = tuple((widen(before), widen(after)) for before, after in sponge)
         extremes = {"slowest": min(speeds), "fastest": max(speeds), "inverse_q": (min(losses), max(losses))}
         return replace(own, **extremes, sponge=sponge)  # type: ignore[arg-type]
@@ -126,6 +126,10 @@ class Box:
 
     def _highest(self, name: str, window: Window) -> Real:
         return uniform(self.ranges[name][1], window) if name in self.varied else self.model.read(name, window)
+
+    def _loss(self, window: Window) -> Real:
+        of_p_waves = self.model.names & set(Q_FIELDS) - set(SHEAR_Q_FIELDS)
+        return reduce(np.maximum, (self._highest(name, window) for name in of_p_waves), np.array(0.0))
 
     def _vp(self, window: Window) -> Real:
         vp = self._highest("vp", window)
