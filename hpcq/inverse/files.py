@@ -44,7 +44,7 @@ def _gradient_variables(plan: Plan, parameters: tuple[str, ...], units: str) -> 
 def _per(units: str, others: str) -> str:
     if (units, others) == ("Pa2 s", "m/s"):
         return "Pa2 s2/m"
-    return units if others == "1" else f"{units}/({others})" if "/" in others else f"{units}/{others}"
+    return units if others == "1" else "/".join(f"({each})" if "/" in each else each for each in (units, others))
 
 
 def gradient_contents(plan: Plan, observed: Observed, parameters: tuple[str, ...]) -> Contents:

@@ -26,13 +26,24 @@ def draw_gradient(figure: Figure, subjects: Sequence[Subject], view: View) -> No
     with subject.opened() as file:
         _require_done(subject, file, "gradient")
         group = file["gradient"]
-        names = model_arrays(group)
+        if not (names := model_arrays(group)):
+            _draw_by_wavelet(figure, group)
+            headline(figure, f"{subject.name}: misfit J = {file['misfit'][()]:.4g}")
+            return
         planes = planes_of(group, group[next(iter(names.values()))].shape, view)
         for (field, name), panels in zip(names.items(), plane_axes(figure, planes, len(names)), strict=True):
             symbol = f"(1/{field.capitalize()})" if field in Q_FIELDS else field
             _draw_signed(panels, planes, group[name], f"∂J/∂{symbol}", WAVES, view)
         advice = "lowering the model where it is red lowers J"
         headline(figure, f"{subject.name}: misfit J = {file['misfit'][()]:.4g}; {advice}")
+
+
+def _draw_by_wavelet(figure: Figure, group: Any) -> None:
+    """Of a gradient that has no other parameter. One in memory does not know the times of its samples."""
+    figure.set_size_inches(8, 4)
+    axes, slopes, timed = figure.add_subplot(), np.atleast_2d(group["wavelet"][()]), "wavelet_time" in group
+    axes.plot(group["wavelet_time"][()] if timed else np.arange(slopes.shape[1]), slopes.T, color=INK, lw=0.8)
+    axes.set(xlabel="time (s)" if timed else "sample", title="∂J/∂wavelet")
 
 
 def _draw_signed(

@@ -1,5 +1,8 @@
 """The chain rule from the parameters to the kernel's coefficients, against differences of `Equation.medium`."""
 
+from pathlib import Path
+
+import launch
 import numpy as np
 import pytest
 from parameter_jobs import JOBS, direction
@@ -63,3 +66,8 @@ def test_the_quick_means_of_the_runs_own_cells_are_the_general_ones(name, monkey
     monkeypatch.setattr("hpcq.equations.elastic.equation.GriddedMedium", EquivalentMedium)
     for key, values in medium(plan).items():
         np.testing.assert_allclose(quick[key], values, rtol=1e-14, err_msg=key)
+
+
+@pytest.mark.slow
+def test_three_ranks_give_the_bits_of_one():
+    launch.python(Path(launch.__file__).with_name("chain_on_ranks.py"), ranks=3)

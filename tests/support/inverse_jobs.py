@@ -49,7 +49,7 @@ def write_job(path, job):
     """As a job file, with its model's arrays beside it."""
 
     def plain(key, value):
-        if isinstance(value, np.ndarray) and key in ("vp", "q", "rho", "mask"):
+        if isinstance(value, np.ndarray) and key in ("vp", "q", "vs", "qs", "rho", "mask"):
             np.save(path.with_name(f"{path.stem}-{key}.npy"), value)
             return f"{path.stem}-{key}.npy"
         return np.asarray(value).tolist() if key == "positions" else value
