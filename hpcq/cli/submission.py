@@ -94,12 +94,12 @@ def _check(work: Work, table: SlurmTable) -> None:
         )
 
 
-def check_ranks(work: Work, table: SlurmTable, plan: Plan) -> None:
+def check_ranks(work: Work, table: SlurmTable, plan: Plan, parameters: tuple[str, ...] = ()) -> None:
     """Refuse what the ranks would refuse, or die of, once the job has waited its turn."""
     per_shot = table.ranks_per_shot or (1 if work.on_dask else table.ranks)
     on_node = per_shot * (1 if work.scheduler else work.workers or 1) if work.on_dask else table.ranks_per_node
     check_fits(plan, per_shot, ranks_on_node=0)  # this node's memory says nothing of theirs
-    needed = (node_bytes if work.command == "run" else shot_bytes)(plan, per_shot, on_node)
+    needed = shot_bytes(plan, per_shot, on_node, parameters) if parameters else node_bytes(plan, per_shot, on_node)
     optimiser = optimiser_bytes(plan) if work.command == "invert" else 0.0
     share, cure = f"the {on_node} rank(s) of a node", "spread each shot over more nodes"
     if work.on_dask and not work.scheduler:  # the process that hands out the shots, and workers that start ranks

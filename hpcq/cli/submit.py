@@ -77,14 +77,14 @@ def command(
         result = result_path(job, output)
         job = as_begun(job, result, overwrite)
         # It runs on other nodes than this.
-        plan = make_plan(job, nodes=math.inf) if name == "run" else _inverse_plan(name, job)
+        plan, parameters = (make_plan(job, nodes=math.inf), ()) if name == "run" else _inverse_plan(name, job, given)
         _check_survey(given, plan)
         table = job.slurm.model_copy(update={"array": job.slurm.array and min(job.slurm.array, plan.survey.shots)})
     # A run's result is replaced here and now, since the tasks of an array share it.
     work = Work(name, tuple(arguments), result, overwrite and name != "run", workers, scheduler)
     batch = make_batch(work, table, None if name == "fit" else plan)
     if name != "fit":
-        check_ranks(work, table, plan)
+        check_ranks(work, table, plan, parameters)
     if "observed" in given:
         observed = open_observed(given["observed"], plan)
         if observed.path and not dry_run:  # like the check, the hashes are then known before the ranks start
@@ -122,11 +122,18 @@ def _check_survey(given: dict[str, Any], plan: "Plan") -> None:
         parse_shots(given["shots"], plan.survey.shots)
 
 
-def _inverse_plan(name: str, job: "Job") -> "Plan":
-    from hpcq.inverse.planning import gradient_plan, inversion_plan
+def _inverse_plan(name: str, job: "Job", given: dict[str, Any]) -> tuple["Plan", tuple[str, ...]]:
+    """Also gives the parameters, on which the memory depends."""
+    from hpcq.cli.gradient import listed
+    from hpcq.inverse.gradient import planned_gradient
+    from hpcq.inverse.parameters.names import parameter_of
+    from hpcq.inverse.planning import inversion_plan
     from hpcq.parallel.team import ALONE
 
-    return gradient_plan(job, ALONE) if name == "gradient" else inversion_plan(job, ALONE)[0]
+    if name == "gradient":
+        return planned_gradient(job, ALONE, listed(given["parameters"]))
+    plan, bounds = inversion_plan(job, ALONE)
+    return plan, tuple(map(parameter_of, bounds))
 
 
 def _check_fit(given: dict[str, Any]) -> None:

@@ -33,6 +33,7 @@ SPONGE_POWER = ((5.0, 11.0), (10.0, 4.0))
 EVEN_SPONGE = ((10.0, 20.0), (0.0, 0.02))
 # The first release's, and its least even one where fluid and solid meet.
 FIRST_DEEP, FIRST_EVEN, FIRST_FLUID = ((1.0, 3.0), (0.0, 0.25)), ((3.0, 10.0), (0.0, 0.04)), 0.02
+SLIGHT_CONTRAST = 1.002  # counts as none, so that finite differences about a uniform model see no jump
 AIR_DENSITY = 50.0  # kg/m³; a lighter fluid is air, or stands for a vacuum
 AIR_REFUSAL = (
     f"model: air or vacuum (a fluid lighter than {AIR_DENSITY:g} kg/m³) meets a solid other than along a flat "
@@ -172,6 +173,8 @@ def _sponges(found: Extremes, axis: int, released: bool) -> tuple[Sponge, Sponge
 
 def _sponge(found: Extremes, released: bool) -> Sponge:
     contrast = max((found.ratio(name) for name in found.limits if name.startswith("impedance")), default=1.0)
+    if contrast < SLIGHT_CONTRAST and not released:
+        contrast = 1.0
     even, speeds = MARGIN * max(0.0, found["backward"][1]), found.ratio("speed")
     if contrast > 1 and released:
         even += max(float(np.interp(speeds, *FIRST_EVEN)), FIRST_FLUID * (contrast == inf))
