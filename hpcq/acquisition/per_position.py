@@ -13,6 +13,7 @@ from hpcq.formats.columns import read_columns
 from hpcq.formats.detect import file_format
 from hpcq.formats.files import about, first_bytes
 from hpcq.formats.geometry import MAX_POINTS
+from hpcq.formats.position_files import position_format
 from hpcq.formats.stored import by, whole
 from hpcq.job.source_table import SourceTable
 from hpcq.job.survey_tables import PositionFile
@@ -64,7 +65,7 @@ def warn_of_unused_columns(table: SourceTable) -> None:
     """A table of positions may hold the sources' other values too, but only a key that names it reads them."""
     if not isinstance(given := table.positions, PositionFile):
         return
-    if (given.format or file_format(given.file)) not in ("csv", "text"):
+    if position_format(given.file, given.format) not in ("csv", "text"):
         return
     head = first_bytes(given.file, 4096).replace(b"\0", b"").decode("latin-1").lower()
     lines = (set(re.findall("[a-z]+", line)) for line in head.splitlines())

@@ -8,8 +8,8 @@ import numpy as np
 
 from hpcq.acquisition.positions import tables_by_role
 from hpcq.errors import InputError
-from hpcq.formats.detect import file_format
 from hpcq.formats.geometry import header_points
+from hpcq.formats.position_files import position_format
 from hpcq.formats.segy import open_traces
 from hpcq.formats.stored import METRES
 from hpcq.inputs.model import Model
@@ -89,7 +89,7 @@ def _trace_files(job: Job) -> dict[str, PositionFile]:
         for role, table in tables_by_role(job).items()
         if isinstance(given := table.positions, PositionFile)
         and given.depth is None
-        and (given.format or file_format(given.file)) in ("segy", "su")
+        and position_format(given.file, given.format) in ("segy", "su")
     }
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from hpcq.acquisition.spreads import Gathers, Spreads, gather, gather_file
 from hpcq.errors import InputError
-from hpcq.formats.detect import file_format
 from hpcq.formats.files import about
 from hpcq.formats.geometry import MAX_POINTS, Geometry, Reading
+from hpcq.formats.position_files import position_format
 from hpcq.formats.stored import METRES
 from hpcq.inputs.model import Model
-from hpcq.job.schema import Job
+from hpcq.job.schema import FIRST_SCHEME, Job
 from hpcq.job.source_table import SourceTable
 from hpcq.job.survey_tables import Lattice, PositionFile, ReceiversTable
 
@@ -38,7 +38,7 @@ def load_positions(job: Job, model: Model) -> tuple[Gathers, Gathers]:
 def _gathers(job: Job, role: str, ndim: int, files: dict[tuple, Gathers]) -> Gathers:
     given, labels = tables_by_role(job)[role].positions, None
     if isinstance(given, PositionFile):
-        form = given.format or file_format(given.file)
+        form = position_format(given.file, given.format)
         sharing = {
             name: other
             for name, table in tables_by_role(job).items()
@@ -46,10 +46,11 @@ def _gathers(job: Job, role: str, ndim: int, files: dict[tuple, Gathers]) -> Gat
             and (other.file, other.line) == (given.file, given.line)
         }
         depths = (sharing[name].depth if name in sharing else None for name in ("source", "receiver"))
+        roles = tuple(sharing) if form in ("segy", "su", "records") else (role,)
         key = (
             given.file,
             form,
-            Reading(ndim, tuple(sharing) if form in ("segy", "su") else (role,), given.line, *depths),
+            replace(Reading(ndim, roles, given.line, *depths), auxiliary=job.scheme == FIRST_SCHEME),
         )
         if key not in files:
             files[key] = gather_file(*key)

@@ -17,6 +17,7 @@ import numpy as np
 from hpcq.formats.files import file_size
 from hpcq.formats.geometry import Geometry, Reading
 from hpcq.formats.position_files import position_blocks
+from hpcq.formats.records.files import record_files
 from hpcq.inputs.index import INDEXED_BYTES, Index, Tables, file_state
 
 
@@ -77,10 +78,13 @@ def gather(blocks: Iterable[Geometry]) -> Gathers:
 
 def gather_file(path: Path, form: str, reading: Reading) -> Gathers:
     blocks = functools.partial(position_blocks, path, form, reading)
-    if file_size(path) < INDEXED_BYTES:
+    files = record_files(path)
+    if sum(map(file_size, files)) < INDEXED_BYTES:
         return gather(blocks())
     write = functools.partial(_write, blocks, keep_receivers="receiver" in reading.roles)
-    index = Index(repr((str(path.resolve()), form, reading)), file_state(path), write)
+    index = Index(
+        repr((str(path.resolve()), form, reading)), "".join(file_state(file) + file.name for file in files), write
+    )
     return _gathers(index.tables(), index)
 
 

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from hpcq.errors import InputError
 from hpcq.formats.segy import Headers, TraceFile
 from hpcq.formats.segy.doubts import Doubts
+from hpcq.formats.segy.headers import auxiliary
 from hpcq.formats.stored import METRES
 from hpcq.progress import Progress
 
@@ -51,6 +52,7 @@ class Reading:
     line: Line | None = None
     source_depth: Depth = None
     receiver_depth: Depth = None
+    auxiliary: bool = True  # traces such as time breaks count as receivers
 
     def depth(self, role: str) -> Depth:
         return self.source_depth if role == "source" else self.receiver_depth
@@ -88,6 +90,9 @@ def trace_blocks(traces: TraceFile, reading: Reading) -> Iterator[Geometry]:
     with Progress(traces.count, "trace headers") as progress:
         done = 0
         for headers in traces.header_blocks():
+            progress.update(done := done + len(headers))
+            if not (reading.auxiliary or len(headers := replace(headers, data=headers.data[~auxiliary(headers)]))):
+                continue
             yield header_geometry(traces, headers, reading)
             doubts.note(headers)
             for role in given:
@@ -95,7 +100,6 @@ def trace_blocks(traces: TraceFile, reading: Reading) -> Iterator[Geometry]:
                 given[role] |= bool(points.any())
                 turned = along_line(points, reading.line)
                 corners[role] += [turned.min(axis=0), turned.max(axis=0)]
-            progress.update(done := done + len(headers))
     for role in reading.roles:
         if not given["receiver"] and (role == "receiver" or not given["source"]):
             raise InputError(

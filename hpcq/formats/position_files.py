@@ -1,7 +1,8 @@
-"""Reads a file of positions in any format: CSV, .npy, SEG-Y or SU."""
+"""Reads a file of positions in any format: CSV, .npy, SEG-Y, SU or SEG-2."""
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,21 @@ from hpcq.errors import InputError
 from hpcq.formats.binary import open_npy
 from hpcq.formats.columns import Columns, read_columns
 from hpcq.formats.geometry import MAX_POINTS, Depth, Geometry, Reading, along_line, check_section, trace_blocks
+from hpcq.formats.records.files import record_files, record_format
+from hpcq.formats.records.seg2 import seg2_geometry
 from hpcq.formats.segy import open_traces
 from hpcq.formats.stored import METRES, by, whole
 
 _PREFIXES = {"source": ("s", "src", "source", "shot", "sou"), "receiver": ("g", "r", "rec", "rcv", "receiver", "group")}
 _AXES = {"x": ("x", "easting"), "y": ("y", "northing"), "z": ("z", "depth", "elevation", "elev")}
 _SHOT = [word + end for word in ("shot", "source") for end in ("", "id", "no", "number", "index")] + ["fldr", "ffid"]
+
+
+def position_format(path: Path, stated: str | None) -> str:
+    """As `file_format`, but "records" for SEG-2, and for a folder or a pattern with a file for each shot."""
+    if record_files(path) != [path] or (form := stated or record_format(path)) == "seg2":
+        return "records"
+    return form
 
 
 def position_blocks(path: Path, form: str, reading: Reading) -> Iterator[Geometry]:
@@ -25,6 +35,8 @@ def position_blocks(path: Path, form: str, reading: Reading) -> Iterator[Geometr
         raise InputError("line projects the points of a CSV, SEG-Y or SU file on a 2D model; remove it")
     if form in ("segy", "su"):
         yield from trace_blocks(open_traces(path, form == "su"), reading)
+    elif form == "records":
+        yield from _of_records(record_files(path), reading)
     elif words := [word for word in (reading.source_depth, reading.receiver_depth) if isinstance(word, str)]:
         raise InputError(f'depth = "{words[0]}" names a word of a trace header, and {path} has none; give it in metres')
     elif form == "npy":
@@ -32,6 +44,17 @@ def position_blocks(path: Path, form: str, reading: Reading) -> Iterator[Geometr
         yield Geometry(points, None) if role == "source" else Geometry(None, points)
     else:
         yield _table_geometry(read_columns(path, "a table of positions"), role, reading)
+
+
+def _of_records(paths: list[Path], reading: Reading) -> Iterator[Geometry]:
+    """Shots of different files are different shots, whatever their numbers."""
+    for number, path in enumerate(paths):
+        if (form := record_format(path)) not in ("segy", "su", "seg2"):
+            raise InputError(f"{path} is not SEG-Y, SU or SEG-2; give one file with all the positions")
+        blocks = [seg2_geometry(path, reading)] if form == "seg2" else position_blocks(path, form, reading)
+        for block in blocks:
+            assert block.labels is not None
+            yield replace(block, labels=block.labels + (number << 32))
 
 
 def _array_points(path: Path, ndim: int, depth: Depth) -> np.ndarray:
@@ -58,6 +81,8 @@ def _table_geometry(table: Columns, role: str, reading: Reading) -> Geometry:
         raise InputError(f"{table.path}: its header seems to put z before x; give it one word for each column")
     if not table.names and table.width in (len(axes), len(needed)):
         found[role] = dict(zip(sorted(axes), range(table.width), strict=False))
+    elif not table.names and _numbered_stations(table, depth):
+        found[role] = {"x": 1, "y": 2, "z": 3}
     elif not table.names:
         raise InputError(
             f"{table.path} has {table.width} column(s) and no header that names them; the model is {ndim}D, so give "
@@ -86,6 +111,14 @@ def _table_geometry(table: Columns, role: str, reading: Reading) -> Geometry:
             labels = table.numbers([shot])[:, 0]
     units = max(table.units[column] for column in found[role].values()) if table.names else ""
     return Geometry(parts.get("source"), parts.get("receiver"), labels, units or None, in_metres=bool(units))
+
+
+def _numbered_stations(table: Columns, depth: Depth) -> bool:
+    """Surveyors list a station's number, x, y and z. Whether z is up or down is not known, so it must not matter."""
+    if table.width != 4 or len(table.rows) < 2:
+        return False
+    numbers, heights = table.numbers([0, 3]).T
+    return bool((numbers == 1 + np.arange(len(numbers))).all()) and (depth is not None or not heights.any())
 
 
 def _find(table: Columns, prefixes: tuple[str, ...]) -> dict[str, int]:

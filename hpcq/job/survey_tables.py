@@ -1,12 +1,15 @@
 """Positions in a job, and the `[receivers]` table."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, PlainValidator, ValidationInfo
 from pydantic_core import PydanticCustomError
 
+from hpcq.errors import InputError
+from hpcq.formats.records.files import record_files
 from hpcq.job.table import (
     Count,
     Counts,
@@ -43,7 +46,9 @@ class Lattice(Table):
 class PositionFile(Table):
     """Positions in a file."""
 
-    file: JobPath = Field(description="A CSV, SEG-Y, SU or .npy file.")
+    file: JobPath = Field(
+        description="A CSV, SEG-Y, SU, SEG-2 or .npy file; or a folder or a pattern, with a file for each shot."
+    )
     format: Literal["csv", "segy", "su", "npy"] | None = Field(
         default=None, description="The file's format. Default: by its extension, else CSV."
     )
@@ -57,6 +62,13 @@ class PositionFile(Table):
         description='The depth of every point in metres, or the trace header word that holds it, such as `"gelev"`. '
         "Default: what the file gives; in trace headers, `sdepth` − `selev` for sources and −`gelev` for receivers.",
     )
+
+    def paths(self) -> Iterator[tuple[str, Path]]:
+        try:
+            files = record_files(self.file)
+        except InputError:  # which reading the positions reports
+            files = [self.file]
+        return ((f"file{number or ''}", file) for number, file in enumerate(files))
 
 
 def _points(rows: Any) -> Points:

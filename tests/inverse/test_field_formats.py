@@ -67,7 +67,7 @@ def write(path, traces, interval=0.004):
 PLANS = {}
 
 
-def opened(source, job=JOB, **data):
+def opened(source, job=JOB, /, **data):
     if (plan := PLANS.get(id(job), (None, None))[1]) is None:
         plan = PLANS.setdefault(id(job), (job, make_plan(load_job(job))))[1]
     plan = replace(plan, job=load_job(job | {"data": data}))
@@ -121,7 +121,8 @@ def test_dead_auxiliary_silent_and_absent_traces_are_left_out_and_counted(tmp_pa
     del traces[20]
     traces[8:8] = [({su.fldr: 8, su.trid: 4}, np.ones(151)), (traces[8][0] | {su.trid: 5}, 9 * TIMES)]
     expected[[3, 9, 20]] = 0
-    assert close(read(path := write(tmp_path / "a.sgy", traces)), expected)
+    path = write(tmp_path / "a.sgy", traces)
+    assert close(read(path), expected)
     assert opened(path)[0].live.tolist() == [7, 7, 7]
     for words in "21 of the job's 24", "1 marked dead", "1 without any signal", "1 not in the data", "2 auxiliary":
         assert words in caplog.text
@@ -177,7 +178,8 @@ def test_without_usable_positions_the_order_decides(tmp_path, caplog, spoil):
 def test_offsets_in_headers_betray_a_reversed_spread(tmp_path, caplog):
     traces = rows(receivers=RECEIVERS[::-1])
     bare = [({su.fldr: head[su.fldr], su.offset: (head[su.gx] - head[su.sx]) // 10}, values) for head, values in traces]
-    assert close(read(path := write(tmp_path / "a.sgy", bare), channels=np.arange(8)[::-1], match="order"))
+    path = write(tmp_path / "a.sgy", bare)
+    assert close(read(path, channels=np.arange(8)[::-1], match="order"))
     assert "WARNING" not in caplog.text
     read(path, match="order")
     assert "has an offset of 125 m, but the job's is 50 m" in caplog.text
@@ -187,9 +189,9 @@ def test_records_and_channels_choose_from_an_array(tmp_path):
     data = cube(sources=[0.0, *SOURCES], receivers=[*RECEIVERS, 500.0])
     np.save(tmp_path / "cube.npy", data)
     assert close(read(tmp_path / "cube.npy", records=[1, 2, 3], channels="0-7"))
-    with pytest.raises(InputError, match="4 shot record.*data.records"):
+    with pytest.raises(InputError, match=r"4 shot record.*data.records"):
         read(data)
-    with pytest.raises(InputError, match="9 traces for shot 0.*data.channels"):
+    with pytest.raises(InputError, match=r"9 traces for shot 0.*data.channels"):
         read(data, records="1-")
     with pytest.raises(InputError, match="8 shot record"):
         read(cube().transpose(1, 0, 2))
@@ -212,7 +214,7 @@ def test_a_file_for_each_shot(tmp_path):
     write(paths[1], rows([0.0]))
     assert opened(tmp_path)[0].identity() != before
     Gather(observed, plan, 0, np.arange(8)).recorded("pressure")  # looks at its own file only
-    with pytest.raises(InputError, match="shot9.sgy changed during the run"):
+    with pytest.raises(InputError, match=r"shot9.sgy changed during the run"):
         Gather(observed, plan, 1, np.arange(8)).recorded("pressure")
 
 
@@ -245,7 +247,7 @@ def test_velocity_is_never_taken_for_pressure(tmp_path):
         assert opened(path, ELASTIC)[0].components == ("velocity_z",)
         with pytest.raises(InputError, match="holds velocity_z, but the job models only pressure"):
             read(path)
-        with pytest.raises(InputError, match="names pressure, but .* holds only velocity_z"):
+        with pytest.raises(InputError, match=r"names pressure, but .* holds only velocity_z"):
             read(path, ELASTIC, components=["pressure"])
         with pytest.raises(InputError, match="is given as pressure"):
             read({"pressure": path}, ELASTIC)
@@ -309,7 +311,7 @@ def test_seg2_as_the_standard_has_it(tmp_path):
     with pytest.raises(InputError, match="holds velocity_z"):
         read(tmp_path)
     (tmp_path / "1.dat").write_bytes((tmp_path / "1.dat").read_bytes()[:-400])
-    with pytest.raises(InputError, match="1.dat is truncated"):
+    with pytest.raises(InputError, match=r"1.dat is truncated"):
         read(tmp_path, ELASTIC)
 
 
@@ -349,12 +351,12 @@ def test_a_shot_costs_the_same_in_a_survey_of_ten_times_the_shots(tmp_path, monk
 
     costs, plain = [], module._read
     for count in 40, 400:
-        sources = np.arange(count) + 1.0
+        sources = np.arange(count) + 1.5
         job = changed(JOB, source={"positions": np.c_[sources, [20.0] * count]})
         observed, plan = opened(write(tmp_path / f"{count}.sgy", rows(sources)[::-1]), job)
         sizes = []
         with monkeypatch.context() as patch:
             patch.setattr(module, "_read", lambda *given, sizes=sizes: (sizes.append(given[1]), plain(*given))[1])
-            assert close(Gather(observed, plan, 30, np.arange(8)).recorded("pressure"), cube(sources=[31.0]))
+            assert close(Gather(observed, plan, 30, np.arange(8)).recorded("pressure"), cube(sources=[31.5]))
         costs.append((sum(sizes), len(pickle.dumps(observed)) - len(pickle.dumps(plan.survey))))
     assert costs[0][0] == costs[1][0] and costs[1][1] - costs[0][1] < 360 * 16

@@ -4,14 +4,14 @@ import functools
 import struct
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from hpcq.errors import InputError
-from hpcq.formats.geometry import Reading, along_line
+from hpcq.formats.geometry import Geometry, Reading, along_line, check_section
 from hpcq.formats.records.store import AUXILIARY, DEAD, LIVE, Notes, Recorded, Rows
 from hpcq.formats.stored import METRES
 
@@ -69,6 +69,24 @@ class Seg2Store:
     def traces(self, rows: Rows) -> list[Recorded]:
         contents = _contents(self.path)
         return [_recorded(*contents[row]) for row in rows]
+
+
+def seg2_geometry(path: Path, reading: Reading) -> Geometry:
+    """The positions that the operator entered."""
+    store = Seg2Store.open(path, replace(reading, ndim=3))
+    notes = store.notes(np.arange(store.count))
+    notes, parts = notes[notes.states != AUXILIARY], []
+    for role, points in ("source", notes.sources.copy()), ("receiver", notes.receivers.copy()):
+        if isinstance(depth := reading.depth(role), str):
+            raise InputError(f'depth = "{depth}" names a word of SEG-Y, and {path} is SEG-2; give it in metres')
+        if role in reading.roles and not (np.isfinite(points).all() and notes.receivers.any()):
+            raise InputError(f"{path} has no {role.upper()}_LOCATION; give the positions in the job or in a CSV file")
+        points[:, 2] = points[:, 2] if depth is None else depth
+        parts.append(along_line(np.nan_to_num(points), reading.line))
+    if reading.ndim == 2:
+        check_section(path, reading.line, parts)
+    sources, receivers = (points[:, ::2] if reading.ndim == 2 else points for points in parts)
+    return Geometry(sources, receivers, np.zeros(len(sources), np.int64), in_metres=True)
 
 
 def _recorded(header: Strings, values: np.ndarray) -> Recorded:
