@@ -131,7 +131,7 @@ def test_whole_arrays_that_cannot_fit_are_refused_with_the_cure(monkeypatch, tmp
     with pytest.raises(hpcq.InputError, match=r"output.*no process holds the whole gradient"):
         hpcq.gradient(wide, np.zeros((1, 76)))
     with pytest.raises(hpcq.InputError, match=r"^observed"):  # with an output, its memory has passed
-        hpcq.gradient(wide, np.zeros((1, 7)), output=tmp_path / "out.h5")
+        hpcq.gradient(wide, np.zeros((2, 76)), output=tmp_path / "out.h5")
     with pytest.raises(hpcq.InputError, match=r"for the optimiser.*fewer inversion.parameters"):
         hpcq.invert(changed(wide, model={"shape": [20_000, 500]}), np.zeros((1, 76)), output=tmp_path / "out.h5")
     with pytest.raises(hpcq.InputError, match=r"a result of 3\.2 GB.*output"):
