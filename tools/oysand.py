@@ -26,7 +26,7 @@ def rayleigh(wavelength: float, z: np.ndarray, vp: np.ndarray, vs: np.ndarray, r
     nodes = 3 * wavelength * np.linspace(0, 1, 401) ** 2
     h, k = np.diff(nodes), 2 * np.pi / wavelength
     vp, vs, rho = (np.interp(nodes[:-1] + h / 2, z, values) for values in (vp, vs, rho))
-    shape = (len(h), len(nodes))
+    shape = (len(h), len(h))  # the deepest node is held still
     mean = sparse.diags([0.5, 0.5], [0, 1], shape)
     slope = sparse.diags(1 / h) @ sparse.diags([-1.0, 1.0], [0, 1], shape)
     # With the displacement (U sin kx, W cos kx), the strains and the motion in each element.

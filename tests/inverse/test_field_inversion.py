@@ -74,7 +74,7 @@ def test_a_shot_that_is_held_out_adds_nothing(field, source):
     ("factor", "message"),
     [
         (0.0, "every sample .* is zero"),
-        (1e9, "1e\\+09 times stronger.*data.scale by 1e-09"),
+        (1e9, "1e\\+09 times stronger.*multiply data.scale"),
         (-1.0, "opposite polarity"),
     ],
 )
