@@ -89,7 +89,7 @@ def main(path: Path, folder: Path) -> None:
     scan = [fit(start | {"model": grid | model | {"qs": model["qs"] * factor}}, records) for factor in QS_FACTORS]
     for name, first, last in ("hpcq", *own), ("here", fit(start, records)[0], scan[len(scan) // 2][0]):
         print(
-            f"correlation at {BAND[0]:g}-{BAND[1]:g} Hz ({name}): {first[~held].mean():.3f} to {last[~held].mean():.3f}; "
+            f"mean correlation ({name}): {first[~held].mean():.3f} to {last[~held].mean():.3f}; "
             f"held out {first[held].mean():.3f} to {last[held].mean():.3f}; by shot {last.round(3)}"
         )
 
