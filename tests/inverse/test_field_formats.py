@@ -171,7 +171,7 @@ def test_without_usable_positions_the_order_decides(tmp_path, caplog, spoil):
     path = write(tmp_path / "a.sgy", [(spoil(header), values) for header, values in rows()])
     assert close(read(path, match="order")) and "WARNING" not in caplog.text
     assert close(read(path)) and "taken in the job's order" in caplog.text
-    with pytest.raises(InputError, match='set data.match = "order"'):
+    with pytest.raises(InputError, match=r'set data.match = "order"'):
         read(path, match="positions")
 
 

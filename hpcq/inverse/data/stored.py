@@ -14,6 +14,7 @@ from hpcq.disk.storage import open_hdf5, writing
 from hpcq.inverse.data.gather import Gather
 from hpcq.inverse.data.lags import Lags
 from hpcq.inverse.data.observed import Observed
+from hpcq.inverse.data.residuals import band_pass
 from hpcq.inverse.sums.share import Real
 from hpcq.job.schema import FIRST_SCHEME
 from hpcq.parallel.team import Team
@@ -116,5 +117,7 @@ def wavelet_of(plan: Plan, shot: int, taps: Real | None) -> Real:
         spread[Lags.of(plan).lags % length] = taps
         spectrum = spectrum * np.fft.rfft(spread)
     values = np.fft.irfft(spectrum, length)[samples % length] / interval
+    if taps is not None and (band := plan.job.data.band):  # outside it, the estimate is mostly noise
+        values = band_pass(band, len(values), interval)(values)
     values = (np.cumsum(values) - values / 2) * interval if isinstance(given, Step) else values
     return values * (firing.strengths[0, 0] if firing.strengths.shape[1] == 1 else 1)
