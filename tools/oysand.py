@@ -87,7 +87,7 @@ def main(path: Path, folder: Path) -> None:
     grid = {key: start["model"][key] for key in ("spacing", "origin")}
     records = [np.loadtxt(file, skiprows=5).T for file in sorted(folder.glob("*.dat"))]
     scan = [fit(start | {"model": grid | model | {"qs": model["qs"] * factor}}, records) for factor in QS_FACTORS]
-    for name, first, last in ("hpcq", *own), ("here", fit(start, records)[0], scan[len(scan) // 2][0]):
+    for name, first, last in ("hpcq", own[0], own[1]), ("here", fit(start, records)[0], scan[len(scan) // 2][0]):
         print(
             f"mean correlation ({name}): {first[~held].mean():.3f} to {last[~held].mean():.3f}; "
             f"held out {first[held].mean():.3f} to {last[held].mean():.3f}; by shot {last.round(3)}"

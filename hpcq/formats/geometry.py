@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +52,7 @@ class Reading:
     line: Line | None = None
     source_depth: Depth = None
     receiver_depth: Depth = None
-    auxiliary: bool = True  # traces such as time breaks count as receivers
+    auxiliary: bool = field(default=True, kw_only=True)  # traces such as time breaks count as receivers
 
     def depth(self, role: str) -> Depth:
         return self.source_depth if role == "source" else self.receiver_depth
