@@ -210,7 +210,7 @@ def plan_for_model(
             job = job.model_copy(update={"boundary": job.boundary.model_copy(update={"width": width})})
         expected = judge(grids, layers, job.boundary.cells, equation.stencil, of_time_step)
     clock = Clock.of(job, wavelet, relaxation.time_step)
-    fastest = fastest_by_row(equation, model, relaxation, clock, team) if stepping and not interfaces else None
+    fastest = fastest_by_row(equation, model, relaxation, clock, team) if stepping else None
     return Plan(
         job, model, ranges, speeds, survey, sources, equation, q_error, limit, relaxation, clock, expected, fastest
     )

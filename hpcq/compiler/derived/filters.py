@@ -6,7 +6,6 @@ run, however many outputs the filter has.
 """
 
 from dataclasses import dataclass
-from itertools import count
 
 from hpcq.compiler.cell import Array
 from hpcq.compiler.derived.graph import Form, Graph
@@ -50,16 +49,19 @@ def _is_uniform(graph: Graph, node: int) -> bool:
     return arithmetic and all(array.kind == "constant" for array in graph.factor_arrays(node))
 
 
-def _filter(graph: Graph, loads: dict[int, Array], drives: set[int]) -> Filter | None:
-    if len(drives) != 1 or not graph.stored.keys() >= set(loads.values()):
+def _filter(graph: Graph, loads: dict[int, Array], inputs: set[int]) -> Filter | None:
+    """The first of the signals that enter the memory variables is the drive, if the others are multiples of it."""
+    if not inputs or not graph.stored.keys() >= set(loads.values()):
         return None
-    (drive,) = drives
-    leaves = dict(zip(loads, zip(["memory"] * len(loads), count(), strict=False), strict=False)) | {drive: DRIVE}
+    drive = min(inputs)
+    leaves = {node: ("memory", number) for number, node in enumerate(loads)} | {drive: DRIVE}
     within, remembered = set(leaves), set(loads)
     for node in sorted(graph.signals):
         if _is_uniform(graph, node) and within.issuperset(graph.operands(node)):
             within.add(node)
             remembered |= {node} if remembered.intersection(graph.operands(node)) else set()
+    if not within >= inputs:
+        return None
     others = (node for array, node in graph.stored.items() if array not in loads.values())
     taps = graph.upstream(others, stop=remembered.__contains__) & remembered
     recursion = tuple(graph.form(graph.stored[array], leaves) for array in loads.values())

@@ -123,6 +123,15 @@ def store(cell: Cell, array: Array, value: Signed | None) -> None:
     cell.operations.append(Operation("store", (result.position,), array))
 
 
+def copy(cell: Cell, operation: Operation, values: Mapping[int, Value]) -> Value:
+    """Record an operation again, on the copies of its inputs. A store gives what it stores."""
+    copied = operation._replace(inputs=tuple(values[each].position for each in operation.inputs))
+    if operation.name != "store":
+        return cell.record(copied)
+    cell.operations.append(copied)
+    return values[operation.inputs[0]]
+
+
 class Values:
     """A graph's nodes, recorded in a cell as they are asked for.
 

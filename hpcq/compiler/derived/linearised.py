@@ -1,13 +1,13 @@
 """A recorded time step together with its derivative by the medium (the Born approximation).
 
-The program steps the state as before, and beside it the state's change for given changes of some coefficients.
+The state's change obeys the same equation as the state, with a source: what the change of the coefficients scatters
+out of the state itself. So each stage is done twice in each cell, first for the state and then for its change.
 """
 
 from functools import cache, partial
 
-from hpcq.compiler.cell import Array, Cell, Value
-from hpcq.compiler.derived.graph import STATE, Signed, store, summed
-from hpcq.compiler.derived.order import in_good_order
+from hpcq.compiler.cell import Array, Cell, Operation, Value
+from hpcq.compiler.derived.graph import STATE, Signed, copy, load, store, summed
 from hpcq.compiler.program import Program, Stage
 
 
@@ -22,35 +22,43 @@ def change_for(coefficient: str) -> Array:
 
 @cache
 def linearised_program(program: Program, changed: frozenset[str]) -> Program:
-    return Program(program.ndim, [in_good_order(partial(_update, stage, changed)) for stage in program.stages])
+    return Program(program.ndim, [partial(_update, stage, changed) for stage in program.stages])
 
 
 def _changed(array: Array) -> Array:
-    return array._replace(name=change_of(array.name))
+    return array._replace(name=change_of(array.name)) if array.kind in STATE else array
 
 
 def _update(stage: Stage, changed: frozenset[str], cell: Cell) -> None:
+    operations = stage.versions[cell.layers]
+    scattered, values = _step_and_scatter(cell, operations, changed), dict[int, Value]()
+    for node, operation in enumerate(operations):
+        array = operation.array and _changed(operation.array)
+        if array and operation.name == "store":
+            (stored,) = operation.inputs
+            store(cell, array, summed([Signed(values[stored]), scattered[stored]]))
+        else:
+            values[node] = copy(cell, operation._replace(array=array), values)
+    cell.mirrors.update(stage.mirrors, (mirror._replace(array=_changed(mirror.array)) for mirror in stage.mirrors))
+
+
+def _step_and_scatter(cell: Cell, operations: tuple[Operation, ...], changed: frozenset[str]) -> list[Signed | None]:
+    """Gives each node's change with the coefficients, while all that the stage reads of the state stays the same."""
     values: dict[int, Value] = {}
-    changes: dict[int, Signed | None] = {}
-    for node, operation in enumerate(stage.versions[cell.layers]):
+    changes: list[Signed | None] = []
+    for node, operation in enumerate(operations):
         name, inputs, array = operation[:3]
-        copy = operation._replace(inputs=tuple(values[each].position for each in inputs))
-        if array and name == "store":
-            cell.operations.append(copy)
-            store(cell, _changed(array), changes[inputs[0]])
-            continue
-        values[node], changes[node] = cell.record(copy), None
-        if array and array.kind in STATE:
-            changes[node] = Signed(cell.record(operation._replace(array=_changed(array))))
-        elif array and array.kind == "medium" and array.name in changed:
-            changes[node] = Signed(cell.record(operation._replace(array=change_for(array.name))))
-        elif inputs:
+        values[node], change = copy(cell, operation, values), None
+        if array and array.kind == "medium" and array.name in changed:
+            change = Signed(load(cell, change_for(array.name)))
+        elif inputs and not array:
             (left, right), (first, second) = (Signed(values[n]) for n in inputs), (changes[n] for n in inputs)
             if name == "multiply":
-                changes[node] = summed([second and left * second, first and first * right])
+                change = summed([second and left * second, first and first * right])
             elif name == "divide":
                 change = summed([first, second and -Signed(values[node]) * second])
-                changes[node] = change and change / right
+                change = change and change / right
             else:
-                changes[node] = summed([first, -second if second and name == "subtract" else second])
-    cell.mirrors.update(stage.mirrors, (mirror._replace(array=_changed(mirror.array)) for mirror in stage.mirrors))
+                change = summed([first, -second if second and name == "subtract" else second])
+        changes.append(change)
+    return changes

@@ -4,7 +4,7 @@ from functools import cache, partial
 
 from hpcq.compiler.cell import Array, Cell, Value
 from hpcq.compiler.derived.anatomy import Layers, allotted, anatomy_of
-from hpcq.compiler.derived.graph import Values, store
+from hpcq.compiler.derived.graph import Values, copy, store
 from hpcq.compiler.program import Program
 
 
@@ -30,11 +30,7 @@ def recording_program(program: Program, wanted: frozenset[str]) -> Program:
             lambda n: None if n in anatomy.taps else values[n],
         )
         for node, operation in enumerate(anatomy.graph.operations):
-            copy = operation._replace(inputs=tuple(values[each].position for each in operation.inputs))
-            if operation.name == "store":
-                cell.operations.append(copy)
-            else:
-                values[node] = cell.record(copy)
+            values[node] = copy(cell, operation, values)
             if node in kept:
                 store(cell, kept[node], direct[node])
         cell.mirrors.update(program.stages[stage].mirrors)
