@@ -151,3 +151,14 @@ def test_values_that_the_plan_does_not_hold_for(marine, name, change, message):
 def test_finite_differences_may_step_past_zero_in_water(marine):
     found = checked(marine, {name: values_of(marine, name) - 1e-6 for name in ELASTIC})
     assert not found["vs"][:, :9].any() and found["inverse_q"].min() == -1e-6
+
+
+def test_anisotropy_that_would_grow_in_the_absorbing_layers_is_refused():
+    solid = {name: ROCK[name] for name in ("vp", "vs", "rho")}
+    plan, _ = planned(job_of(solid | {"epsilon": 0.1, "delta": 0.1}), ["epsilon", "delta"])
+    inside = np.pad(np.full(np.subtract(PLANE, 2), 0.1), 1)
+    checked(plan, {"epsilon": 0.1 - inside, "delta": 0.1 + inside})
+    checked(plan, {"epsilon": 0.2, "delta": 0.0})
+    with pytest.raises(InputError, match="waves would grow in the absorbing layer at the lowest x"):
+        checked(plan, {"epsilon": 0.0, "delta": 0.2})
+    checked(planned(job_of(solid | {"epsilon": 0.0, "delta": 0.2}), ["delta"])[0], {"delta": 0.2})

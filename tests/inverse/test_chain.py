@@ -15,6 +15,7 @@ from hpcq.inverse.parameters.names import parameters_of
 from hpcq.inverse.parameters.values import values_of, with_values
 from hpcq.inverse.planning import bounded_plan
 from hpcq.job.load import load_job
+from hpcq.job.schema import FIRST_SCHEME, SCHEME
 from hpcq.parallel.team import ALONE
 from hpcq.plan.sizing import decomposition_of
 from hpcq.scheme.grid import Patch
@@ -29,20 +30,16 @@ def medium(plan):
     }
 
 
-@pytest.mark.parametrize("name", JOBS)
-def test_both_products_against_differences(name, monkeypatch):
+@pytest.mark.parametrize(("name", "scheme"), [*((name, SCHEME) for name in JOBS), ("rough sea floor", FIRST_SCHEME)])
+def test_both_products_against_differences(name, scheme, monkeypatch):
+    """The first scheme's medium also serves a job whose own time step is too long for accurate interfaces."""
     monkeypatch.setattr(chain, "TILE", {2: (32, 32), 3: (16, 32, 32)})
-    job, random = load_job(JOBS[name]()), np.random.default_rng(1)
+    job, random = load_job(JOBS[name]()).under_scheme(scheme), np.random.default_rng(1)
     parameters = parameters_of(open_model(job))
     plan, _ = bounded_plan(job, ALONE, parameters)
     grid, program, start = plan.grid(0), plan.equation.program(), medium(plan)
     subdomain = Subdomain(grid, program, decomposition_of(plan, program, grid, 1), 0)
-    sizes = {
-        key: np.abs(values).max() or np.abs(start["stiffness 00 0"]).max()
-        if "stiffness" in key
-        else np.abs(values).max() or 1.0
-        for key, values in start.items()
-    }
+    sizes = {key: np.abs(values).max() or 1.0 for key, values in start.items()}
     slopes = {key: random.standard_normal(grid.shape) / sizes[key] for key in start}
     window, pulled = chain.pull_back(plan, parameters, subdomain, ALONE, slopes)
     for parameter in parameters:

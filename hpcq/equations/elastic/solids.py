@@ -129,20 +129,24 @@ def _warn_of_thin_layers(thin: Points) -> None:
             log.warning(f"model: the layer between two rows at a depth of {depths.flat[faulty.argmax()]:g} m {fault}")
 
 
-def _look(job: Job, rock: Rock, found: Extremes, isotropic: bool) -> None:
-    _add_losses(rock, found)
-    shape, free = rock.patch.model.shape, job.boundary.top == "free"
-    cells = np.ix_(*(np.arange(part.start, part.stop) for part in rock.patch.window))
-    # The cells that each layer repeats, by axis and side; with an aperture, any cell may be on a side.
-    edges = {
+def edges_of(job: Job, patch: Patch) -> dict[tuple[int, int], NDArray[np.bool_]]:
+    """The cells that each absorbing layer repeats, by axis and side. With an aperture, any cell may be on a side."""
+    shape, free = patch.model.shape, job.boundary.top == "free"
+    cells = np.ix_(*(np.arange(part.start, part.stop) for part in patch.window))
+    return {
         (axis, side): (i == side * (n - 1)) | (job.numerics.aperture is not None and axis < len(shape) - 1)
         for axis, (i, n) in enumerate(zip(cells, shape, strict=True))
         for side in range(2)
         if not (free and axis == len(shape) - 1 and side == 0)
     }
+
+
+def _look(job: Job, rock: Rock, found: Extremes, isotropic: bool) -> None:
+    _add_losses(rock, found)
+    edges, free = edges_of(job, rock.patch), job.boundary.top == "free"
     for number, (pair, plane) in enumerate(planes(rock)):
         (slowest, fastest), shear = speed_range(plane), plane[3]
-        found.add("surface", slowest, (shear > 0) & (cells[-1] == 0) & free)
+        found.add("surface", slowest, (shear > 0) & (rock.patch.rows() == 0) & free)
         found.add("speed", slowest)
         found.add("speed", fastest)
         impedance = rock.density * np.sqrt(shear)
@@ -154,7 +158,7 @@ def _look(job: Job, rock: Rock, found: Extremes, isotropic: bool) -> None:
                 found.add(f"backward {axis} {side}", np.array(backwardness(plane, edge)[pair.index(axis)]))
         if isotropic:
             break
-    if len(shape) == 3 and is_orthorhombic(rock.patch.model.names):
+    if rock.patch.ndim == 3 and is_orthorhombic(rock.patch.model.names):
         for (axis, side), edge in edges.items():
             found.add(f"backward {axis} {side}", np.array(oblique_backwardness(rock, edge, axis)))
 

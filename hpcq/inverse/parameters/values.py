@@ -12,6 +12,7 @@ from hpcq.errors import InputError
 from hpcq.formats.stored import InMemory, by, whole
 from hpcq.inputs.fields import Constant
 from hpcq.inputs.model import Field, Model
+from hpcq.inverse.parameters.edges import unstable_edge
 from hpcq.inverse.parameters.graph import Real
 from hpcq.inverse.parameters.names import ISOTROPIC_FLUID, field_of, implied_fields
 from hpcq.inverse.parameters.wavelet import WaveletParameter
@@ -75,8 +76,14 @@ def checked(plan: Plan, given: Mapping[str, ArrayLike], *, any_slower: bool = Fa
     """A user's values as arrays, unless a bounded plan does not hold for them. `any_slower` frees vp and 1/Q below."""
     arrays = {name: within_bounds(plan, name, values, any_slower) for name, values in given.items()}
     if arrays:
-        check_physical(with_values(plan, arrays).model)
+        check_physical((changed := with_values(plan, arrays)).model)
+        check_edges(changed)
     return arrays
+
+
+def check_edges(plan: Plan) -> None:
+    if fault := unstable_edge(plan):
+        raise InputError(fault)
 
 
 def check_physical(model: Model) -> None:

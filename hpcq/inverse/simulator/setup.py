@@ -12,7 +12,7 @@ import numpy as np
 from hpcq.errors import InputError
 from hpcq.formats.stored import by
 from hpcq.inverse.parameters.names import WAVELET, field_of, parameter_of
-from hpcq.inverse.parameters.values import check_physical, checked, values_of, with_values, within_bounds
+from hpcq.inverse.parameters.values import check_edges, check_physical, checked, values_of, with_values, within_bounds
 from hpcq.inverse.parameters.wavelet import WaveletParameter
 from hpcq.inverse.planning import bounded_plan
 from hpcq.inverse.simulator.shots import Batch
@@ -119,6 +119,7 @@ class Setup:
         plan = with_values(self.plan, arrays)
         if self._checks.replay(plan.model) is None:
             check_physical(plan.model)
+        check_edges(plan)
         return plan
 
     def _array(self, name: str, given: Any) -> np.ndarray:
