@@ -4,12 +4,15 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from hpcq.compiler.cell import Array
 from hpcq.compiler.storage import Storage
 from hpcq.parallel.decomposition import Face
 from hpcq.parallel.team import Team
+
+SMALLEST_UNPACKED = 2**16  # bytes; below this, copying costs less than one more message
 
 
 class Exchange:
@@ -21,8 +24,12 @@ class Exchange:
         self._requests: list[Any] = []
         for (axis, side, rank), pairs in planes.items():
             edges, halos = zip(*pairs, strict=True)
-            self._requests.append(team.comm.Recv_init(_pack(halos, self._incoming), rank, 2 * axis + 1 - side))
-            self._requests.append(team.comm.Send_init(_pack(edges, self._outgoing), rank, 2 * axis + side))
+            if axis == 0 and (len(edges) == 1 or edges[0].nbytes >= SMALLEST_UNPACKED):
+                incoming, outgoing = list(map(_stretch, halos)), list(map(_stretch, edges))
+            else:
+                incoming, outgoing = [_pack(halos, self._incoming)], [_pack(edges, self._outgoing)]
+            self._requests += [team.comm.Recv_init(buffer, rank, 2 * axis + 1 - side) for buffer in incoming]
+            self._requests += [team.comm.Send_init(buffer, rank, 2 * axis + side) for buffer in outgoing]
 
     def start(self) -> None:
         for view, packed in self._outgoing:
@@ -39,6 +46,15 @@ class Exchange:
     def close(self) -> None:
         while self._requests:
             self._requests.pop().Free()
+
+
+def _stretch(planes: NDArray) -> NDArray:
+    """Planes across x lie in one stretch of memory, which can travel as it is, with the padding between their rows.
+
+    While it travels, only cells that lie farther inside than the neighbour reads are updated.
+    """
+    last = sum((count - 1) * stride for count, stride in zip(planes.shape, planes.strides, strict=True))
+    return as_strided(planes, (last // planes.itemsize + 1 if planes.size else 0,), (planes.itemsize,))
 
 
 def _pack(views: tuple[NDArray, ...], pairs: list[tuple[NDArray, NDArray]]) -> NDArray:

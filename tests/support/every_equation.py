@@ -9,12 +9,15 @@ from solids import SHARED, record, rough_fields
 
 from hpcq.parallel.team import Team
 from hpcq.plan import speeds
+from hpcq.solver import halo
 from hpcq.solver.shot import Simulation
 
 team, ndim = Team(MPI.COMM_WORLD), int(sys.argv[1])
 cone = "cone" in sys.argv
 if cone:  # even small jobs leave cells out
     speeds.FEWEST_UPDATES = 0
+if cone or ndim == 3:  # halos travel as those of a large grid do
+    halo.SMALLEST_UNPACKED = 0
 shape = (150, 150) if ndim == 2 else (14, 13, 22)
 kinds = ["density", "elastic", "anisotropic", "anisotropic elastic land"] + ["elastic land", "anisotropic elastic"] * (
     ndim == 2
