@@ -22,6 +22,12 @@ def splat(builder: ir.IRBuilder, number: Any, vector: ir.VectorType) -> Any:
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(LANE, vector.count), None))
 
 
+def prefetch(builder: ir.IRBuilder, pointer: Any) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, LANE, LANE, LANE])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t), LANE(0), LANE(2), LANE(1)])  # read, L2, data
+
+
 class Table:
     def __init__(self, builder: ir.IRBuilder, program: Program, dtype: np.dtype, address: Any, step: Any) -> None:
         self.builder, self.program, self.step = builder, program, step
@@ -33,6 +39,11 @@ class Table:
         entry = self.builder.load(self.builder.gep(self._start, [INDEX(row * storage.TABLE_SHAPE[1] + column)]))
         entry.set_metadata("invariant.load", self.builder.module.add_metadata([]))
         return entry
+
+    def _element(self, address: Any, index: Any) -> Any:
+        """Of an array of 32-bit integers."""
+        b = self.builder
+        return b.sext(b.load(b.gep(b.inttoptr(address, ir.IntType(32).as_pointer()), [index])), INDEX)
 
     def _of(self, array: Array, column: int) -> Any:
         return self._entry(storage.GROUPS.index((array.kind, array.axis)), column)
@@ -48,8 +59,7 @@ class Table:
         b = self.builder
 
         def read(table_row: int, offset: Any) -> Any:
-            start = b.inttoptr(self._entry(table_row, 0), ir.IntType(32).as_pointer())
-            return b.sext(b.load(b.gep(start, [offset])), INDEX)
+            return self._element(self._entry(table_row, 0), offset)
 
         offset = reduce(b.add, (b.mul(index, self._entry(storage.CLASSES, 1 + axis)) for axis, index in enumerate(row)))
         epoch = b.mul(b.lshr(self.step, self._entry(storage.SPANS, 2)), self._entry(storage.SPANS, 1))
@@ -91,6 +101,8 @@ class Table:
         offset = b.mul(self.step, self._of(array, storage.STEP_STRIDE)) if array.kind == "history" else INDEX(0)
         for axis, index in enumerate(cell if array.kind != "constant" else ()):
             along = INDEX(0) if axis == self.z_axis else index
+            if array.kind == "medium" and axis < self.z_axis == 2:
+                along = self._element(self._entry(storage.TWINS, axis), index)
             if array.kind in ("layer", "history") and axis == array.axis:
                 start, stop = self.interior(axis)
                 along = b.sub(along, b.select(b.icmp_signed(">=", index, stop), b.sub(stop, start), INDEX(0)))

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from hpcq.compiler.addressing import INDEX, LANE, Table
+from hpcq.compiler.addressing import INDEX, LANE, Table, prefetch
 from hpcq.compiler.avx2.stage import AssemblyLoops
 from hpcq.compiler.building import compiled
 from hpcq.compiler.cache import Code
@@ -22,7 +22,8 @@ from hpcq.compiler.cell import Mirror
 from hpcq.compiler.intrinsics import intrinsic
 from hpcq.compiler.machine import has_avx2_alone
 from hpcq.compiler.portable import PortableLoops
-from hpcq.compiler.program import RUN, Program, Stage
+from hpcq.compiler.program import Program, Stage
+from hpcq.compiler.storage import padding_along_z
 
 
 def kernel(program: Program, dtype: np.dtype) -> Code:
@@ -97,6 +98,7 @@ class _StageEmitter:
         """Pick the rows' version of the arithmetic."""
         b, row = self.builder, rows[0]
         with b.if_then(b.icmp_signed("<", z0, z1)):
+            self._prefetch_padding(row)
             for mirror, each in product(self.stage.mirrors, rows):
                 self._mirror(mirror, each)
             code = INDEX(0)
@@ -128,11 +130,19 @@ class _StageEmitter:
             with self.builder.if_then(self.builder.icmp_signed("<", start, stop)):
                 self.loops.run(layers, rows[0], start, stop, len(rows))
 
+    def _prefetch_padding(self, row: list[Any]) -> None:
+        """Of a row that comes soon. Only the row itself reads its padding, so no earlier one has fetched it."""
+        b, table = self.builder, self.table
+        for array, reach in self.stage.reads.items():
+            if array.kind == "field" and reach[table.z_axis] and len(row) == 2:
+                prefetch(b, b.gep(table.origin(array, [row[0], b.add(row[1], INDEX(2)), INDEX(0)]), [INDEX(-1)]))
+
     def _mirror(self, mirror: Mirror, row: list[Any]) -> None:
-        b, vector = self.builder, ir.VectorType(self.table.real, RUN)
+        b, count = self.builder, padding_along_z(self.table.program, (mirror.array.kind, mirror.array.axis))
+        vector, backwards = ir.VectorType(self.table.real, count), list(reversed(range(count)))
         with b.if_then(b.and_(self.table.has_surface(), b.icmp_signed("==", self.box[-1][0], INDEX(0)))):
             origin = self.table.origin(mirror.array, [*row, INDEX(0)])
-            below, above = (b.gep(origin, [INDEX(z)]) for z in (int(not mirror.staggered), -RUN))
+            below, above = (b.gep(origin, [INDEX(z)]) for z in (int(not mirror.staggered), -count))
             cells = b.load(b.bitcast(below, vector.as_pointer()), align=4)
-            image = b.shuffle_vector(cells, cells, ir.Constant(ir.VectorType(LANE, RUN), list(reversed(range(RUN)))))
+            image = b.shuffle_vector(cells, cells, ir.Constant(ir.VectorType(LANE, count), backwards))
             b.store(image if mirror.sign > 0 else b.fneg(image), b.bitcast(above, vector.as_pointer()), align=4)

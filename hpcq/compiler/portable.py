@@ -6,7 +6,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from hpcq.compiler.addressing import INDEX, LANE, MEMBER_DISTANCE, Cursor, Table, splat
+from hpcq.compiler.addressing import INDEX, MEMBER_DISTANCE, Cursor, Table, prefetch, splat
 from hpcq.compiler.cell import Array, Operation
 from hpcq.compiler.fusing import FUSED, Step, fused
 from hpcq.compiler.machine import vector_bytes
@@ -50,13 +50,10 @@ class PortableLoops:
         for name, _, array, axis, offset, _ in operations:
             if array and name == "load" and array.kind not in ("constant", "profile"):
                 leading[array] = max(leading.get(array, 0), offset if axis == 0 else 0)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, LANE, LANE, LANE])
-        prefetch = cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0")
         for array, offset in leading.items():
             interleaved = len(self.table.program.members(array.kind)) if array.kind in MEMBER_DISTANCE else 1
             ahead = self.table.stride(array, 1) if self.table.z_axis == 2 else INDEX(AHEAD * interleaved)
-            pointer = b.gep(cursor.pointer(array, 0, offset), [ahead])
-            b.call(prefetch, [b.bitcast(pointer, cgutils.voidptr_t), LANE(0), LANE(2), LANE(1)])  # read, L2, data
+            prefetch(b, b.gep(cursor.pointer(array, 0, offset), [ahead]))
 
     def _shifted(self, array: Array, offset: int, cursor: Cursor, vector: ir.VectorType) -> Any:
         """Neighbours along z, cut from two aligned runs, since an unaligned load would span two cache lines.

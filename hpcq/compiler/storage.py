@@ -10,6 +10,7 @@ from math import prod
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from hpcq.compiler.allocation import aligned_zeros, twin_planes
 from hpcq.compiler.cell import Array, Kind
 from hpcq.compiler.program import RUN, Program
 
@@ -21,8 +22,9 @@ GROUPS: list[Group] = [
 # The table has a row for each group: the address of its first cell, then strides in cells.
 ADDRESS, MEMBER_STRIDE, STEP_STRIDE, AXIS_STRIDE = 0, 1, 2, 3
 # Further rows hold, by axis, where the interior starts and stops, and whether the block has the free surface.
+# Then come the addresses of the medium's `twin_planes`, by axis.
 # The last two give an `Activity`: its classes' address and strides, and its spans' address, stride and shift.
-INTERIOR_START, INTERIOR_STOP, SURFACE, CLASSES, SPANS = range(len(GROUPS), len(GROUPS) + 5)
+INTERIOR_START, INTERIOR_STOP, SURFACE, TWINS, CLASSES, SPANS = range(len(GROUPS), len(GROUPS) + 6)
 TABLE_SHAPE = (SPANS + 1, AXIS_STRIDE + 2)
 
 
@@ -58,6 +60,12 @@ def history_shapes(program: Program, block: Block) -> dict[int, tuple[int, ...]]
     return {axis: (count, *shape) for axis, shape in shapes.items() if (count := len(program.members("history", axis)))}
 
 
+def padding_along_z(program: Program, group: Group) -> int:
+    """On each side of a row. Half a run lets the end of one row and the start of the next share a cache line."""
+    reach = max((program.reach(array, program.ndim - 1) for array in program.members(*group)), default=0)
+    return -(-reach // (RUN // 2)) * (RUN // 2)
+
+
 def _padded(program: Program, block: Block) -> dict[Group, tuple[list[int], list[int]]]:
     """The allocated shape of each padded group, and the padding before its first cell."""
     layouts = {}
@@ -65,19 +73,14 @@ def _padded(program: Program, block: Block) -> dict[Group, tuple[list[int], list
     for group in groups:
         shape = block.shape if group[0] == "field" else block.layer_shape(group[1])
         pads = [max((program.reach(a, axis) for a in program.members(*group)), default=0) for axis in range(len(shape))]
-        pads[-1] = RUN * bool(pads[-1])
+        pads[-1] = padding_along_z(program, group)
         padded = [n + 2 * pad for n, pad in zip(shape, pads, strict=True)]
         if group[0] == "field":
-            # Odd strides, in cache lines, keep the rows of a stencil in different sets of the cache.
-            padded[-1] = RUN * (padded[-1] // RUN | 1)
+            # Strides with few factors of 2, in cache lines, keep the rows of a stencil in different sets of the cache.
+            padded[-1] += RUN * (padded[-1] % (4 * RUN) == 0)
             padded[1:-1] = [n | 1 for n in padded[1:-1]]
         layouts[group] = (padded, pads)
     return layouts
-
-
-def aligned_zeros(size: int, dtype: DTypeLike) -> NDArray:
-    raw = np.zeros(size + RUN, dtype)
-    return raw[-raw.ctypes.data % 64 // raw.itemsize :][:size]
 
 
 class Storage:
@@ -97,15 +100,34 @@ class Storage:
                 self._register((kind, -1), medium)
             else:
                 self._register((kind, -1), np.moveaxis(aligned_zeros(prod(shape), dtype).reshape(shape), -2, 0))
-        self.medium = self._groups["medium", -1]
+        self._thawed = self._groups["medium", -1]
         for axis, cells in enumerate(block.shape):
             count = len(program.members("profile", axis))
             profiles = aligned_zeros(count * cells, dtype)
             along_z = axis == program.ndim - 1  # otherwise a row's values lie side by side
             self._register(("profile", axis), profiles.reshape(count, cells, order="C" if along_z else "F"))
         self._register(("constant", -1), np.zeros((len(program.members("constant")), 1), dtype))
+        self.thaw_medium()
         always = np.array([[[0, block.shape[-1]]]], np.int32)
         self._use(Activity(np.broadcast_to(np.int32(0), block.shape[:-1]), always, 62))
+
+    def _use_twins(self, twins: list[NDArray[np.int32]]) -> None:
+        self._twins = twins
+        self.table[TWINS, : len(twins)] = [planes.ctypes.data for planes in twins]
+
+    def thaw_medium(self) -> None:
+        self.medium = self._groups["medium", -1] = self._thawed
+        self._use_twins([np.arange(cells, dtype=np.int32) for cells in self.block.shape[:-1]])
+
+    def freeze_medium(self) -> None:
+        """Make it read-only, so that in 3D one plane, which stays in the cache, can stand for all that repeat it.
+
+        The absorbing layers repeat the model's sides, and flat layers repeat everywhere.
+        """
+        self.medium = self._groups["medium", -1] = self._thawed.view()
+        self.medium.flags.writeable = False
+        if self.program.ndim == 3:
+            self._use_twins(twin_planes(np.moveaxis(self.medium, 0, -2)))
 
     def _use(self, activity: Activity) -> None:
         self._activity, classes, spans = activity, activity.classes, activity.spans
@@ -126,7 +148,7 @@ class Storage:
     def _allocate_padded(self, group: Group, padded: list[int], pads: list[int]) -> NDArray:
         count = len(self.program.members(*group))
         stride = -(-prod(padded) // 1024) * 1024 + 11 * RUN  # so that members do not share cache sets either
-        pool = aligned_zeros(count * stride, self.dtype)
+        pool = aligned_zeros(count * stride + RUN, self.dtype)[-pads[-1] % RUN :][: count * stride]
         members = pool.reshape(count, stride)[:, : prod(padded)].reshape(count, *padded)
         shape = self.block.shape if group[0] == "field" else self.block.layer_shape(group[1])
         self._with_padding[group] = (members, pads)

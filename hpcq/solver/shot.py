@@ -67,6 +67,7 @@ class Simulation:
             self.activity = activity_of(plan, self.subdomain, shot)
             if self.activity:
                 self.storage.restrict(self.activity)
+                self.storage.freeze_medium()
             claim(self.storage, threads)
         self.stepper = Stepper(self.subdomain, self.storage, team, threads)
         steps = UPDATES_PER_ADVANCE * team.size / prod(grid.shape)

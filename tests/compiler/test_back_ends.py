@@ -70,12 +70,12 @@ def assert_same_bits(program, monkeypatch):
         np.testing.assert_array_equal(found, expected)
 
 
-@pytest.mark.parametrize("pairing", [0, 9], ids=["single rows", "pairs"])
 @pytest.mark.parametrize(
-    ("seed", "ndim"), [(0, 2), *(pytest.param(n, 2 + n % 2, marks=pytest.mark.slow) for n in (1, 2))]
+    ("seed", "ndim", "pairing"),
+    [(0, 2, 9), *(pytest.param(*case, marks=pytest.mark.slow) for case in ((1, 3, 0), (2, 2, 0), (3, 2, 9)))],
 )
 def test_random_arithmetic_has_the_same_bits(seed, ndim, pairing, monkeypatch):
-    monkeypatch.setattr("hpcq.compiler.avx2.stage.WORTH_PAIRING", pairing)
+    monkeypatch.setattr("hpcq.compiler.avx2.stage.WORTH_PAIRING", pairing)  # never, or always
     assert_same_bits(random_program(seed, ndim), monkeypatch)
 
 

@@ -13,6 +13,7 @@ from harness import Bench
 
 SECTIONS = {
     "devito": "kernels.against_devito",
+    "devito-avx2": "kernels.against_devito_on_avx2",
     "deepwave": "shot.against_deepwave",
     "ordinary": "ordinary.run",
     "cores": "cores.run",

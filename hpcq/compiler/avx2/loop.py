@@ -1,6 +1,7 @@
 """The body of a loop along z: the cheapest of several orders of its instructions, and its prefetches."""
 
 from itertools import product
+from operator import itemgetter
 
 from hpcq.compiler.avx2.addresses import advance, group_of, in_array
 from hpcq.compiler.avx2.registers import Line, allocate
@@ -9,7 +10,8 @@ from hpcq.compiler.cell import Array
 from hpcq.compiler.fusing import Step
 from hpcq.compiler.program import RUN, Program
 
-AHEAD = 4  # runs that are prefetched
+APART = 1.1  # times the cycles, when half as many sums are under way at once
+AHEAD = {2: 2, 3: 4}  # runs that are prefetched, in 2D and in 3D
 
 
 def cycles(lines: list[Line]) -> float:
@@ -25,8 +27,9 @@ def best_lines(steps: dict[int, Step], ndim: int, rows: int) -> list[Line]:
         vectors = Vectors(ndim)
         for together in groups:
             vectors.add(steps, order, together)
-        options.append(allocate(vectors))
-    return min(options, key=cycles)
+        lines = allocate(vectors)
+        options.append((cycles(lines) * (APART if len(groups) > 1 else 1), lines))
+    return min(options, key=itemgetter(0))[1]
 
 
 def with_prefetches(program: Program, lines: list[Line], rows: int) -> list[Line]:
@@ -43,5 +46,6 @@ def with_prefetches(program: Program, lines: list[Line], rows: int) -> list[Line
         result.append(line)
         if (place := in_array(line.memory)) and (row := place._replace(z=0)) in wanted:
             wanted.remove(row)
-            result.append(Line("prefetcht0", (row._replace(z=AHEAD * advance(program, group_of(row.array)) // 4),)))
+            ahead = AHEAD[program.ndim] * advance(program, group_of(row.array)) // 4
+            result.append(Line("prefetcht0", (row._replace(z=ahead),)))
     return result

@@ -15,7 +15,6 @@ from hpcq.compiler.fusing import fused
 from hpcq.compiler.program import RUN, Stage
 
 Layers = tuple[int, ...]
-PAIRED = (2,)  # in 3D, the rows that two rows read do not fit the first cache
 WORTH_PAIRING = 0.95  # of the time that two single rows take
 
 
@@ -26,7 +25,7 @@ class AssemblyLoops:
         steps = {layers: fused(operations) for layers, operations in stage.versions.items() if operations}
         lines = {(layers, 1): best_lines(steps[layers], program.ndim, 1) for layers in steps}
         self.pairs = False
-        if () in steps and program.ndim in PAIRED:
+        if () in steps and program.ndim == 2:  # in 3D, all that two rows read does not fit the first cache
             lines[(), 2] = best_lines(steps[()], program.ndim, 2)
             self.pairs = cycles(lines[(), 2]) < 2 * WORTH_PAIRING * cycles(lines[(), 1])
         for layers in steps if self.pairs else ():

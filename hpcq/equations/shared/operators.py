@@ -5,7 +5,7 @@ Differences are per cell; a kernel scales them by the spacing. `half` marks a re
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from operator import add, sub
+from operator import add
 
 from hpcq.compiler.cell import Cell, Value, Variable
 
@@ -66,15 +66,14 @@ def powers_of_z(
     powers = [strain]
     for bank in range(order):
         drive = powers[-1]
-        past = []
-        for mechanism in range(mechanisms):
-            memory = cell.memory(f"{name} {bank} {mechanism}")
-            past.append(cell.constant(f"weight {mechanism}") * memory.value)
-            if not trial:
-                memory.value = drive + cell.constant(f"decay {mechanism}") * memory.value
-        instant = cell.constant("instant") * drive
-        # Term by term is one operation less. As a sum, a trial's past is one term in the derived programs.
-        powers.append(instant - total(past) if trial else reduce(sub, past, instant))
+        power = cell.constant("instant") * drive
+        memories = [cell.memory(f"{name} {bank} {mechanism}") for mechanism in range(mechanisms)]
+        if trial:  # as one sum, its past is one term in the derived programs
+            power -= total(cell.constant(f"weight {n}") * memory.value for n, memory in enumerate(memories))
+        for mechanism, memory in enumerate(() if trial else memories):
+            power -= cell.constant(f"weight {mechanism}") * memory.value
+            memory.value = drive + cell.constant(f"decay {mechanism}") * memory.value
+        powers.append(power)
     return powers
 
 

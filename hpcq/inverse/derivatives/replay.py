@@ -7,8 +7,9 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcq.compiler.allocation import aligned_zeros
 from hpcq.compiler.program import Program
-from hpcq.compiler.storage import Block, Storage, aligned_zeros, history_shapes
+from hpcq.compiler.storage import Block, Storage, history_shapes
 from hpcq.inverse.derivatives.reversal import Reversal
 from hpcq.solver.shot import Simulation
 from hpcq.solver.stepper import Stepper

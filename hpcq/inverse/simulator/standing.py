@@ -68,6 +68,7 @@ class _Shot:
         self._interpolator = _Remembering(**vars(simulation.interpolator))
         self._source = simulation.plan.equation.source(simulation.plan.clock.time_step)
         self._fire(simulation.plan)
+        simulation.storage.thaw_medium()
         simulation.steps_per_advance *= 8  # they are so quick that the checks between them would count
 
     def restart(self, plan: Plan) -> None:
