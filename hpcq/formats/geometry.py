@@ -91,7 +91,7 @@ def trace_blocks(traces: TraceFile, reading: Reading) -> Iterator[Geometry]:
         done = 0
         for headers in traces.header_blocks():
             progress.update(done := done + len(headers))
-            if not (reading.auxiliary or len(headers := replace(headers, data=headers.data[~auxiliary(headers)]))):
+            if not (reading.auxiliary or len(headers := _of_receivers(headers))):
                 continue
             yield header_geometry(traces, headers, reading)
             doubts.note(headers)
@@ -109,6 +109,12 @@ def trace_blocks(traces: TraceFile, reading: Reading) -> Iterator[Geometry]:
     doubts.warn(traces.path, reading.roles, reading.source_depth is None)
     if reading.ndim == 2:  # absent source words must not count as a place far off the line
         check_section(traces.path, reading.line, [corners["receiver"], *[corners["source"]] * given["source"]])
+
+
+def _of_receivers(headers: Headers) -> Headers:
+    """Without auxiliary traces, and without the dead ones that only fill a place in the file."""
+    blank = np.isin(headers["trid"], (2, 3)) & ~np.any([headers[word] for word in ("gx", "gy", "gelev")], axis=0)
+    return replace(headers, data=headers.data[~(blank | auxiliary(headers))])
 
 
 def trace_geometry(traces: TraceFile, ndim: int, role: str = "receiver", line: Line | None = None) -> Geometry:

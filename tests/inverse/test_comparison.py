@@ -140,3 +140,13 @@ def test_sums_over_traces_do_not_depend_on_their_order(seed, power):
 def test_bad_keys_are_refused(data, message):
     with pytest.raises(InputError, match=message):
         compared(P, D, **data)
+
+
+@pytest.mark.parametrize("name", ["huber", "correlation"])
+@pytest.mark.parametrize("fault", [1e3 * np.sin(80 * TIMES), 1e-4 * np.sin(80 * TIMES)], ids=["loud", "faint"])
+def test_a_bad_channel_does_not_spoil_the_wavelet_of_a_robust_misfit(name, fault):
+    data = arrivals(2000.0, phase=1.0)
+    data[3] = fault
+    found = compared(P, data, source="estimate", misfit=name)
+    modelled, recorded = (np.delete(x, 3, 0) for x in (found.apply("pressure", P), found.recorded("pressure")))
+    assert np.linalg.norm(modelled - recorded) < 0.3 * np.linalg.norm(recorded)

@@ -131,7 +131,7 @@ def test_dead_auxiliary_silent_and_absent_traces_are_left_out_and_counted(tmp_pa
 def test_one_file_with_auxiliary_traces_gives_the_positions_too(tmp_path):
     traces = [(header | {su.sy: 70000, su.gy: 70000}, values) for header, values in rows()]
     for place in 16, 8, 0:
-        traces.insert(place, (traces[place][0] | {su.trid: 4, su.gx: 0, su.gy: 0, su.gelev: 0}, TIMES))
+        traces.insert(place, (traces[place][0] | {su.trid: 4 if place else 3, su.gx: 0, su.gy: 0, su.gelev: 0}, TIMES))
     path = write(tmp_path / "a.sgy", traces)
     assert close(read(path, changed(JOB, source={"positions": path}, receivers={"positions": path})))
 

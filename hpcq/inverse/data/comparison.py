@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hpcq.errors import HpcqError
 from hpcq.formats.records.store import Rows
 from hpcq.inverse.data.agreement import Agreement, doubts
-from hpcq.inverse.data.estimate import Normal, add_own_derivative, summed
+from hpcq.inverse.data.estimate import Normal, add_own_derivative, loudest_trace, summed
 from hpcq.inverse.data.gather import Gather
 from hpcq.inverse.data.lags import Lags
 from hpcq.inverse.data.misfits import ENVELOPE_FLOOR, Measure, cosine
@@ -76,12 +76,13 @@ def compare(
     within, fit, slopes, by_taps = _measured(gather, traces, band, team)
     if normal:
         multiplier = normal.solve(by_taps)
+    loudest = loudest_trace(gather, team)
     with team.together():
         if not counts:
             for values in slopes.values():
                 values.fill(0)
         elif multiplier is not None and multiplier.any():
-            add_own_derivative(gather, traces, multiplier, slopes)
+            add_own_derivative(gather, traces, multiplier, slopes, loudest)
     if observed.doubting and counts and not (observed.live[:shot] * ~observed.held_out[:shot]).any():
         for _, message in doubts(Agreement.of(gather, traces, team), observed) * (team.rank == 0):
             crew.note(message, logging.WARNING)
@@ -121,14 +122,10 @@ def _measured(
 
 
 def _measure(gather: Gather, team: Team) -> Measure:
-    """Collective. Levels follow the RMS of the shot's median trace, which a few bad traces do not move."""
-    table, interval = gather.plan.job.data, gather.plan.clock.sample_interval
-    if not (factor := {"huber": table.huber_threshold, "envelope": ENVELOPE_FLOOR}.get(table.misfit)):
-        return Measure(table.misfit, interval)
-    with team.together():
-        own = [np.square(trace.weights * trace.recorded).mean() for trace in gather.traces()]
-    powers = [power for part in team.allgather(own) for power in part if power]
-    return Measure(table.misfit, interval, factor * math.sqrt(np.median(powers)) if powers else 0.0)
+    """Collective."""
+    table = gather.plan.job.data
+    factor = {"huber": table.huber_threshold, "envelope": ENVELOPE_FLOOR}.get(table.misfit)
+    return Measure(table.misfit, gather.plan.clock.sample_interval, factor * gather.typical(team) if factor else 0.0)
 
 
 def _peak(values: NDArray) -> float:

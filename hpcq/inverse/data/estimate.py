@@ -37,12 +37,16 @@ class Normal:
     @classmethod
     def of(cls, gather: Gather, modelled: Mapping[str, NDArray], team: Team) -> Self:
         """Collective. Each trace's part is rounded to whole multiples of one number, which add up in any order."""
-        lags = Lags.of(gather.plan)
+        lags, loudest = Lags.of(gather.plan), loudest_trace(gather, team)
         comb = lags.response(np.ones(lags.count)).conj()
 
         def each() -> Iterator[tuple[Trace, Real, Real]]:
             for trace in gather.traces():
-                yield trace, gather.banded(modelled[trace.component][trace.row], trace.covered), _weights(gather, trace)
+                yield (
+                    trace,
+                    gather.banded(modelled[trace.component][trace.row], trace.covered),
+                    _weights(trace, loudest),
+                )
 
         with team.together():
             rows = [
@@ -74,7 +78,7 @@ class Normal:
 
 
 def add_own_derivative(
-    gather: Gather, modelled: Mapping[str, NDArray], multiplier: Real, slopes: dict[str, Real]
+    gather: Gather, modelled: Mapping[str, NDArray], multiplier: Real, slopes: dict[str, Real], loudest: float
 ) -> None:
     """What the misfit's derivative by the modelled traces gains because f depends on them."""
     assert gather.taps is not None
@@ -82,19 +86,23 @@ def add_own_derivative(
     response, comb = lags.response(multiplier), lags.response(np.ones(lags.count)).conj()
     level = 2 * WATER_LEVEL / lags.count * math.fsum(multiplier * gather.taps)
     for trace in gather.traces():
-        p, squares = gather.banded(modelled[trace.component][trace.row], trace.covered), _weights(gather, trace) ** 2
+        p, squares = gather.banded(modelled[trace.component][trace.row], trace.covered), _weights(trace, loudest) ** 2
         slope = lags.filtered(response.conj(), squares * (trace.recorded - gather.shaped(p)))
         slope -= gather.shaped(squares * lags.filtered(response, p), True) + level * p * lags.filtered(comb, squares)
         slopes[trace.component][trace.row] += gather.banded(slope, trace.covered, True)
 
 
-def _weights(gather: Gather, trace: Trace) -> Real:
-    """√U. A misfit that ignores amplitudes must not let one loud trace decide the wavelet."""
+def loudest_trace(gather: Gather, team: Team) -> float:
+    """Collective. A misfit that resists outliers must not let them decide the wavelet, so traces above this RMS are
+    scaled down to it. 0 if none is."""
+    table = gather.plan.job.data
+    return gather.typical(team) if table.source != "given" and table.misfit in ("huber", "correlation") else 0.0
+
+
+def _weights(trace: Trace, loudest: float) -> Real:
+    """√U."""
     weights = np.broadcast_to(trace.weights, trace.recorded.shape)
-    if gather.plan.job.data.misfit != "correlation":
-        return weights
-    norm = math.sqrt(np.square(weights * trace.recorded).sum())
-    return weights * (trace.factor / norm if norm else 0.0)
+    return weights / max(math.sqrt(np.square(weights * trace.recorded).mean()), loudest) if loudest else weights
 
 
 def summed(rows: Real, team: Team) -> Real:

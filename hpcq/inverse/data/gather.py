@@ -18,6 +18,7 @@ from hpcq.inverse.data.residuals import band_pass
 from hpcq.inverse.data.weights import Weights
 from hpcq.inverse.sums.share import Real
 from hpcq.job.data import factor_of
+from hpcq.parallel.team import Team
 from hpcq.plan.plan import Plan
 
 BATCH_SAMPLES = 2**19  # are read at a time
@@ -46,6 +47,7 @@ class Gather:
         if observed.spreading:
             apart = plan.survey.receivers(shot) - plan.survey.source_positions[shot]
             self._distances, self._delay = np.linalg.norm(apart, axis=1), _middle(plan, shot)
+        self._typical: float | None = None
         self.use(taps)
 
     def use(self, taps: Real | None) -> None:
@@ -62,6 +64,15 @@ class Gather:
             if small and name not in self._kept:
                 self._kept[name] = list(self._read(name))
             yield from self._kept[name] if small else self._read(name)
+
+    def typical(self, team: Team) -> float:
+        """The RMS of the shot's median trace as compared, which a few bad traces do not move. Collective at first."""
+        if self._typical is None:
+            with team.together():
+                own = [np.square(trace.weights * trace.recorded).mean() for trace in self.traces()]
+            powers = [power for part in team.allgather(own) for power in part if power]
+            self._typical = float(np.sqrt(np.median(powers))) if powers else 0.0
+        return self._typical
 
     def _read(self, component: str) -> Iterator[Trace]:
         numbers = self.observed.numbers(component, self.shot)[self.receivers]
