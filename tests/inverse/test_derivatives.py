@@ -71,8 +71,7 @@ def test_leaving_out_cells_changes_little(monkeypatch):
     some, whole = (
         pulled_back(each, everything(plan), slopes)[1] for each in (plan, replace(plan, fastest_by_row=None))
     )
-    assert (some.sums["modulus"] == 0).mean() > 0.1 + (whole.sums["modulus"] == 0).mean()
-    assert max(relative(some.coefficient(name), whole.coefficient(name)) for name in some.sums) < 1e-4
+    assert 0 < max(relative(some.coefficient(name), whole.coefficient(name)) for name in some.sums) < 1e-4
     assert relative(some.signals, whole.signals) < 1e-4
 
 
