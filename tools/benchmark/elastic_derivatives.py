@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 
 import hpcq
-from hpcq.inverse.planning import gradient_plan
+from hpcq.compiler.derived.linearised import linearised_program
+from hpcq.compiler.sweep import kernel_for
+from hpcq.inverse.derivatives.wanted import Wanted
+from hpcq.inverse.planning import bounded_plan, gradient_plan
 from hpcq.job.load import load_job
 from hpcq.parallel.team import ALONE
 
@@ -19,7 +22,7 @@ SPACING, FREQUENCY = 10.0, 8.0
 PARAMETERS = ["vp", "vs", "inverse_q", "inverse_qs"]
 
 
-def land(ndim: int, duration: float | None = None) -> dict[str, Any]:
+def land(ndim: int) -> dict[str, Any]:
     """Speeds rise with depth and vary sideways. A vertical force and the geophones are near the top."""
     shape = SHAPES[ndim]
     *across, down = np.meshgrid(*(np.linspace(0, 1, cells) for cells in shape), indexing="ij")
@@ -32,7 +35,7 @@ def land(ndim: int, duration: float | None = None) -> dict[str, Any]:
         "source": {"positions": [[*middle, SPACING]], "frequency": FREQUENCY}
         | {"type": "force", "direction": [0.0] * (ndim - 1) + [1.0]},
         "receivers": {"positions": np.column_stack([line.ravel() for line in lines])},
-        "time": {"duration": duration or DURATIONS[ndim], "sample_interval": 0.004},
+        "time": {"duration": DURATIONS[ndim], "sample_interval": 0.004},
         "boundary": {"top": "free"},
         "inversion": {"memory_gb": GIGABYTES[ndim], "vp_bounds": [2000.0, 3700.0], "vs_bounds": [1100.0, 2100.0]}
         | {"q_bounds": [25.0, 150.0], "qs_bounds": [25.0, 150.0], "rho_bounds": [1900.0, 2500.0]},
@@ -49,8 +52,18 @@ def peak() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
+def compile_for(job: dict[str, Any], parameters: list[str]) -> None:
+    plan, _ = bounded_plan(load_job(job), ALONE, parameters)
+    wanted = Wanted.of(plan, parameters)
+    linearised = linearised_program(plan.equation.program(), wanted.names(plan))
+    for program in wanted.recording(plan), wanted.transpose(plan).program, *[linearised] * ("rho" not in parameters):
+        kernel_for(program, plan.dtype)
+
+
 def products(job: dict[str, Any]) -> dict[str, float]:
     """Calls of a `Simulator`, which share one plan and so step the same cells."""
+    compile_for(job, PARAMETERS)
+    compile_for(job, [*PARAMETERS, "rho"])
     with hpcq.Simulator(job, PARAMETERS, threads=1) as simulate:
         jacobian, traces = simulate.jacobian(component="velocity_z"), simulate().velocity_z.ravel()
         change = np.concatenate([0.01 * simulate.parameters[name].ravel() for name in PARAMETERS])
@@ -69,15 +82,21 @@ def gradient(job: dict[str, Any]) -> dict[str, float]:
 
 def save(job: dict[str, Any], path: str) -> None:
     plan = gradient_plan(load_job(job), ALONE)
-    numerics = {"order": plan.equation.stencil.order, "width": plan.job.boundary.cells, "spacing": SPACING}
-    cells = {name: np.rint(np.divide(job[name]["positions"], SPACING)).astype(int) for name in ("source", "receivers")}
+    numerics: dict[str, Any] = {
+        "order": plan.equation.stencil.order,
+        "width": plan.job.boundary.cells,
+        "spacing": SPACING,
+    }
+    cells: dict[str, Any] = {
+        name: np.rint(np.divide(job[name]["positions"], SPACING)).astype(int) for name in ("source", "receivers")
+    }
     fields = {name: job["model"][name] for name in ("vp", "vs", "rho")}
     np.savez(path, **numerics, **cells, **fields, duration=job["time"]["duration"], frequency=FREQUENCY)
 
 
 if __name__ == "__main__":
-    measure, ndim = (products, int(sys.argv[2])) if sys.argv[1] == "products" else (gradient, 2)
-    if measure is gradient:
-        save(land(ndim), sys.argv[2])
-    measure(land(ndim, duration=0.02))  # compiles
-    print(json.dumps(measure(land(ndim))))
+    if sys.argv[1] == "products":
+        print(json.dumps(products(land(int(sys.argv[2])))))
+    else:
+        save(land(2), sys.argv[2])
+        print(json.dumps(gradient(land(2))))
