@@ -14,7 +14,7 @@ from hpcq.plan.sizing import fullest_node, grids_of, measured_shots
 from hpcq.survey.runner import Runner
 
 PAIRS = 10  # of vectors, from the latest iterations, that L-BFGS-B keeps
-UNKNOWN_BYTES, CELL_BYTES = 340, 60  # measured: for each unknown, besides those pairs, and for each cell of the model
+UNKNOWN_BYTES, CELL_BYTES = 380, 70  # measured: for each unknown, besides those pairs, and for each cell of a parameter
 
 
 def shot_bytes(
@@ -32,7 +32,8 @@ def shot_bytes(
 def optimiser_bytes(plan: Plan) -> float:
     """What rank 0 holds throughout an inversion."""
     unknowns, pairs = count_unknowns(plan.job, plan.model), min(PAIRS, plan.job.inversion.iterations)
-    return (UNKNOWN_BYTES + 16 * pairs) * unknowns + CELL_BYTES * prod(plan.model.shape)
+    cells = prod(plan.model.shape) * len(set(plan.job.inversion.parameters))
+    return (UNKNOWN_BYTES + 16 * pairs) * unknowns + CELL_BYTES * cells
 
 
 def check_optimiser(plan: Plan) -> float:

@@ -12,12 +12,14 @@ as much as the others, since that would fill it with their errors.
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
+from hpcq.inverse.optimiser.settings import Cells
 from hpcq.inverse.optimiser.unknowns import Varied
 from hpcq.inverse.sums.share import Fields, Real
 from hpcq.job.schema import FIRST_SCHEME
 from hpcq.plan.plan import Plan
 
 FAINTEST = 0.03  # of the mean illumination; added to every cell's, so that what the data do not see is not blown up
+PENALISED = 0.3  # the same under a penalty, which the optimiser feels as strongly in the dark as in the light
 ACROSS, DOWN = 1.0, 0.25  # wavelengths over which the squares are averaged. Surface waves fade quickly with depth
 
 
@@ -33,22 +35,32 @@ def scales(plan: Plan, varied: list[Varied], band: int, probed: Fields | None) -
         if preconditioner_of(plan) != "none":
             light = each.at_unknowns(_measured(plan, each, probed[each.name]) if probed else _by_depth(plan, each))
             if light.any():
-                scale /= np.sqrt(light / light.mean() + FAINTEST)
+                scale /= np.sqrt(light / light.mean() + (PENALISED if each.setting.penalty else FAINTEST))
         parts.append(scale)
     return np.concatenate(parts)
 
 
 def _measured(plan: Plan, each: Varied, probed: Real) -> Real:
-    model, inner = plan.model, each.free.copy()
-    # An edge cell has the sum over its absorbing layer, which says nothing of its neighbours.
-    for axis in range(inner.ndim):
-        np.moveaxis(inner, axis, 0)[[-1] if axis == inner.ndim - 1 and plan.equation.free_surface else [0, -1]] = False
-    inner = inner if inner.any() else each.free
-    metres = each.setting.wavelength * np.array([*[ACROSS] * (inner.ndim - 1), DOWN])
+    """A cell on an absorbing edge stands for its whole layer, so each edge is averaged apart from the inner cells."""
+    model, (*sides, depth) = plan.model, range(probed.ndim)
+    metres = each.setting.wavelength * np.array([*[ACROSS] * len(sides), DOWN])
     widths = np.clip(metres / model.spacing, 1, model.shape)
-    squares = np.square(probed * inner / (np.abs(probed[inner]).max() or 1))
-    total, weight = (gaussian_filter(part, widths, mode="reflect") for part in (squares, inner.astype(float)))
-    return np.divide(total, weight, out=np.ones(model.shape), where=weight > 0)
+    squares = np.square(probed * each.free / (np.abs(probed[each.free]).max() or 1))
+    ends = [(axis, end) for axis in (*sides, depth) for end in (0, -1)]
+    edges = [(axis, end) for axis, end in ends if (axis, end) != (depth, 0) or not plan.equation.free_surface]
+    inner = each.free.copy()
+    for axis, end in edges:
+        np.moveaxis(inner, axis, 0)[end] = False
+    light = _averaged(squares, inner, widths)
+    for axis, end in edges:
+        edge = (*[slice(None)] * axis, end)
+        light[edge] = np.maximum(light[edge], _averaged(squares[edge], each.free[edge], np.delete(widths, axis)))
+    return light
+
+
+def _averaged(values: Real, counted: Cells, widths: Real) -> Real:
+    total, weight = (gaussian_filter(part, widths, mode="reflect") for part in (values * counted, 1.0 * counted))
+    return np.divide(total, weight, out=np.zeros(values.shape), where=weight > 0)
 
 
 def _by_depth(plan: Plan, each: Varied) -> Real:
