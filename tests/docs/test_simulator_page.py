@@ -29,4 +29,4 @@ def test_adam_finds_the_body():
     names = run(START, TORCH)
     for name, start in ("vp", 2000), ("inverse_q", 0.01):
         true = names[f"true_{name}"]
-        assert np.linalg.norm(names["found"][name] - true) < 0.7 * np.linalg.norm(start - true)
+        assert np.linalg.norm(names["found"][name] - true) < 0.4 * np.linalg.norm(start - true)
