@@ -20,6 +20,7 @@ _HOMES = {
     "fit": "hpcq.fitting.api",
     "gradient": "hpcq.inverse.api",
     "invert": "hpcq.inverse.api",
+    "migrate": "hpcq.inverse.migration.api",
     "Misfit": "hpcq.inverse.api",
     "Simulator": "hpcq.inverse.simulator.api",
     "InputError": "hpcq.errors",

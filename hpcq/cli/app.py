@@ -20,7 +20,7 @@ from hpcq.parallel.world import launcher, ranks_joined
 
 COMMANDS = (
     *("init", "check", "run", "status", "submit", "plot", "export", "analytic"),
-    *("gradient", "invert", "fit", "curves", "paper", "fetch", "doctor"),
+    *("gradient", "invert", "migrate", "fit", "curves", "paper", "fetch", "doctor"),
 )
 
 

@@ -11,7 +11,9 @@ from hpcq.errors import InputError
 
 
 def command(
-    name: Annotated[str, Argument(metavar="NAME", help="What to get: marmousi or oysand.", show_default=False)],
+    name: Annotated[
+        str, Argument(metavar="NAME", help="What to get: marmousi, oysand or gas-chimney.", show_default=False)
+    ],
     origin: Annotated[
         Path | None, Option("--from", metavar="DIR", help="Take the authors' files from this folder; download nothing.")
     ] = None,
@@ -20,6 +22,7 @@ def command(
 
     They go to a folder of that name beside the job, which may be here or in a folder directly below.
     """
+    from hpcq.examples.gas_chimney import fetch_gas_chimney
     from hpcq.examples.marmousi import fetch_marmousi
     from hpcq.examples.oysand import fetch_oysand
     from hpcq.examples.published import beside_job
@@ -28,6 +31,7 @@ def command(
     known = {
         "marmousi": (fetch_marmousi, "marmousi.toml", "marmousi", "hpcq run {job} --plot"),
         "oysand": (fetch_oysand, "oysand.toml", "oysand", "hpcq invert {job} --observed {folder} --plot"),
+        "gas-chimney": (fetch_gas_chimney, "gas_chimney_data.toml", "gas_chimney", "hpcq run {job}"),
     }
     if not (found := known.get(name.lower().replace("ø", "o").replace("_", "-"))):
         choices = " or ".join(f"hpcq fetch {each}" for each in known)

@@ -56,6 +56,8 @@ def command(
     inversion  start, final model and misfit, beside any second file's model
     fit        how well an inversion fits each shot, and the wavelets
     residuals  an inversion's recorded, modelled and residual gathers
+    image      migrated images and their spectra (default for `hpcq migrate`)
+    partial    a migration's partial images, as gathers
     """
     from hpcq.plots.api import plot_files
     from hpcq.plots.subject import Subject

@@ -10,6 +10,7 @@ from hpcq.cluster.slurm_coordinator import coordinator
 from hpcq.cluster.slurm_script import Batch, Shell
 from hpcq.errors import InputError
 from hpcq.inverse.guard import optimiser_bytes, shot_bytes
+from hpcq.inverse.migration import budget as migration
 from hpcq.inverse.optimiser.mask import FEWER_UNKNOWNS
 from hpcq.job.slurm import SlurmTable
 from hpcq.plan.loads import PROCESS_BYTES
@@ -26,7 +27,7 @@ _OVERWRITE_ONCE = Shell('$([ "${SLURM_RESTART_COUNT:-0}" != 0 ] || echo --overwr
 class Work:
     """A command of hpcq that is to run under Slurm."""
 
-    command: str  # run, gradient, invert or fit
+    command: str  # run, gradient, invert, migrate or fit
     arguments: tuple[str, ...]  # all but those that place it on ranks and workers
     result: Path  # the job and its log are named after this
     overwrite: bool = False
@@ -65,8 +66,13 @@ def make_batch(work: Work, table: SlurmTable, plan: Plan | None) -> Batch:
 
 def _coordinator_memory(work: Work, plan: Plan | None) -> float:
     """Bytes, with room to spare for Python and Dask's scheduler: the user has no key to raise it."""
-    arrays = optimiser_bytes(plan) if plan and work.command == "invert" else 0.0
+    arrays = _optimiser_bytes(work, plan) if plan else 0.0
     return 2**31 + 2**20 * (work.workers or 1) + 1.25 * arrays
+
+
+def _optimiser_bytes(work: Work, plan: Plan) -> float:
+    held = {"invert": optimiser_bytes, "migrate": migration.solver_bytes}.get(work.command)
+    return held(plan) if held else 0.0
 
 
 def _check(work: Work, table: SlurmTable) -> None:
@@ -99,14 +105,15 @@ def check_ranks(work: Work, table: SlurmTable, plan: Plan, parameters: tuple[str
     per_shot = table.ranks_per_shot or (1 if work.on_dask else table.ranks)
     on_node = per_shot * (1 if work.scheduler else work.workers or 1) if work.on_dask else table.ranks_per_node
     check_fits(plan, per_shot, ranks_on_node=0)  # this node's memory says nothing of theirs
-    needed = shot_bytes(plan, per_shot, on_node, parameters) if parameters else node_bytes(plan, per_shot, on_node)
-    optimiser = optimiser_bytes(plan) if work.command == "invert" else 0.0
+    plain = migration.shot_bytes if work.command == "migrate" else node_bytes
+    needed = shot_bytes(plan, per_shot, on_node, parameters) if parameters else plain(plan, per_shot, on_node)
+    optimiser = _optimiser_bytes(work, plan)
     share, cure = f"the {on_node} rank(s) of a node", "spread each shot over more nodes"
     if work.on_dask and not work.scheduler:  # the process that hands out the shots, and workers that start ranks
         needed += PROCESS_BYTES * (1 + (on_node // per_shot if per_shot > 1 else 0))
     if optimiser and not work.scheduler:
         share += f" and the optimiser, which takes {optimiser / 2**30:.3g}G in one process,"
-        needed, cure = needed + optimiser, FEWER_UNKNOWNS if optimiser > needed else cure
+        needed, cure = needed + optimiser, FEWER_UNKNOWNS if optimiser > needed and parameters else cure
     if table.memory_bytes is None:
         log.info("it needs about %.3g GB on each node; set --memory if the default is less", needed / 1e9)
     elif needed > table.memory_bytes:

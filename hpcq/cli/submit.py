@@ -20,12 +20,14 @@ if TYPE_CHECKING:
     from hpcq.plan.plan import Plan
 
 CONTEXT_SETTINGS = {"ignore_unknown_options": True}  # they belong to the command that is submitted
-_SUBMITTED = ("run", "gradient", "invert", "fit")
+_SUBMITTED = ("run", "gradient", "invert", "migrate", "fit")
 log = logging.getLogger("hpcq")
 
 
 def command(
-    words: Annotated[list[str], Argument(metavar="[run|gradient|invert|fit] JOB [ITS FLAGS]", show_default=False)],
+    words: Annotated[
+        list[str], Argument(metavar="[run|gradient|invert|migrate|fit] JOB [ITS FLAGS]", show_default=False)
+    ],
     dry_run: Annotated[bool, Option("--dry-run", help="Check, print the batch script, and change nothing.")] = False,
     partition: Annotated[str | None, Option(metavar="NAME", help="The partition.")] = None,
     account: Annotated[str | None, Option(metavar="NAME", help="The account to charge.")] = None,
@@ -42,7 +44,7 @@ def command(
     overwrite: Overwrite = False,
     overrides: Overrides = None,
 ) -> None:
-    """Run a job, a gradient, an inversion or a fit through Slurm, and print the job id.
+    """Run a job, a gradient, an inversion, a migration or a fit through Slurm, and print the job id.
 
     Flags replace the keys of the job's [slurm] table; any others go to the command that is submitted, which is `run`
     unless the first word names another. Before its wall time, the job checkpoints and queues again.
@@ -126,10 +128,13 @@ def _inverse_plan(name: str, job: "Job", given: dict[str, Any]) -> tuple["Plan",
     """Also gives the parameters, on which the memory depends."""
     from hpcq.cli.gradient import listed
     from hpcq.inverse.gradient import planned_gradient
+    from hpcq.inverse.migration.planning import migration_plan
     from hpcq.inverse.parameters.names import parameter_of
     from hpcq.inverse.planning import inversion_plan
     from hpcq.parallel.team import ALONE
 
+    if name == "migrate":
+        return migration_plan(job, ALONE), ()
     if name == "gradient":
         return planned_gradient(job, ALONE, listed(given["parameters"]))
     plan, bounds = inversion_plan(job, ALONE)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from hpcq.errors import InputError
 
-_FETCHED = ("marmousi", "oysand")  # the folders that `hpcq fetch` makes
+_FETCHED = ("marmousi", "oysand", "gas_chimney")  # the folders that `hpcq fetch` makes
 
 
 @contextmanager

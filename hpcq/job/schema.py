@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, field_v
 from hpcq.formats.detect import data_files
 from hpcq.job.data import DataTable
 from hpcq.job.inversion import InversionTable
+from hpcq.job.migration import MigrationTable
 from hpcq.job.model_table import ModelTable
 from hpcq.job.slurm import SlurmTable
 from hpcq.job.source_table import SourceTable
@@ -188,6 +189,7 @@ class Job(Table):
     slurm: SlurmTable = Field(default_factory=SlurmTable)
     data: DataTable = Field(default_factory=DataTable)
     inversion: InversionTable = Field(default_factory=InversionTable, validate_default=True)
+    migration: MigrationTable = Field(default_factory=MigrationTable)
     _name: str = PrivateAttr("job")
     _scheme: int = PrivateAttr(SCHEME)
 

@@ -29,6 +29,11 @@ def fastest_by_row(equation: Equation, model: Model, relaxation: Relaxation, clo
     small = prod(model.shape) * clock.steps < FEWEST_UPDATES
     if small or equation.dtype != np.float32 or equation.job.scheme == FIRST_SCHEME:
         return None
+    return speeds_by_row(equation, model, relaxation, team)
+
+
+def speeds_by_row(equation: Equation, model: Model, relaxation: Relaxation, team: Team) -> Real:
+    """Collective. The same for any job."""
     speeds = np.zeros(model.shape[-1])
     for cells in [model, model.original] if model.original and not model.is_flat else [model]:
         slabs = Patch.share(cells, False, team).slabs()

@@ -39,16 +39,17 @@ def plot(
 ) -> Figure:
     """Draw a job or a result, as `hpcq plot` does, and return the matplotlib `Figure`.
 
-    It draws a job's dictionary, whatever `run`, `load`, `analytic`, `gradient` or `invert` returned, or the
-    path of a job, result, SEG-Y or SU file. Give two results to compare them. A job after an inversion adds its
-    model, such as the true one.
+    It draws a job's dictionary, whatever `run`, `load`, `analytic`, `gradient`, `invert` or `migrate` returned, or the
+    path of a job, result, SEG-Y or SU file. Give two results, or several images, to compare them. A job after an
+    inversion adds its model, such as the true one.
 
     In a notebook the picture appears once under the cell. In a script, give `output`, or call the figure's `savefig` or
     `show`.
 
     Keywords:
         kind: "overview", "gather", "wiggle", "compare", "spectrum", "model", "q", "snapshots", "animation",
-            "gradient", "inversion", "fit" or "residuals". Default: the one that suits what is drawn.
+            "gradient", "inversion", "fit", "residuals", "image" or "partial".
+            Default: the one that suits what is drawn.
         shot: The shot, counted from 0.
         component: "pressure", or another that the result holds, such as "velocity_z".
         receivers: Only these receivers of the shot, counted from 0: a number, a list, a `range` or a `slice`.

@@ -1,4 +1,4 @@
-"""Python objects to draw: a job's dictionary, a `Result`, and what `gradient` and `invert` return.
+"""Python objects to draw: a job's dictionary, a `Result`, and what `gradient`, `invert` and `migrate` return.
 
 Each is presented like its file, as arrays under the names of that file's datasets, so every picture draws both.
 """
@@ -15,6 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hpcq.errors import InputError
+from hpcq.inverse.migration.files import DATASETS, Image
 from hpcq.inverse.outcomes import Gradient, Inversion
 from hpcq.job.load import load_job
 from hpcq.job.schema import Job
@@ -83,9 +84,14 @@ def _subject(thing: Any, title: str, number: str) -> Subject:
         )
     if isinstance(thing, Gradient | Inversion):
         return _of_inverse(thing, title)
+    if isinstance(thing, Image):
+        arrays = {DATASETS[name]: value for name, value in vars(thing).items() if value is not None}
+        arrays |= dict(zip(axis_names(len(thing.axes)), thing.axes, strict=False)) | {"done": np.ones(1)}
+        name = f"image{number}" if number else "the image"
+        return Held(Path(name), title=title or f"Image{number}", arrays=arrays, notes={"command": "migrate"})
     raise InputError(
         f"cannot draw an object of type {type(thing).__name__}; give a job, the path of a file, or what `hpcq.run`, "
-        "`hpcq.gradient` or `hpcq.invert` returned. To see an array as a model, put it in a job"
+        "`hpcq.gradient`, `hpcq.invert` or `hpcq.migrate` returned. To see an array as a model, put it in a job"
     )
 
 

@@ -16,7 +16,7 @@ from hpcq.plots.subject import Subject, model_arrays
 from hpcq.plots.view import View
 from hpcq.results.layout import axis_names
 
-KIND_OF_COMMAND = {"gradient": "gradient", "invert": "inversion"}
+KIND_OF_COMMAND = {"gradient": "gradient", "invert": "inversion", "migrate": "image"}
 DEFAULT_CLIP = 99.0
 
 

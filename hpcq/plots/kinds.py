@@ -14,6 +14,8 @@ from hpcq.plots.inverse import KIND_OF_COMMAND, draw_gradient
 from hpcq.plots.inversion.fit import draw_fit
 from hpcq.plots.inversion.models import draw_inversion
 from hpcq.plots.inversion.residuals import draw_residuals
+from hpcq.plots.migration.gathers import draw_image_gathers
+from hpcq.plots.migration.images import draw_images
 from hpcq.plots.model import draw_model
 from hpcq.plots.quality import draw_quality
 from hpcq.plots.snapshots import draw_snapshots
@@ -48,13 +50,15 @@ KINDS = {
     "inversion": Kind(draw_inversion, ("result", "arrays", "job"), "slice", range(1, 3)),
     "fit": Kind(draw_fit, ("result", "arrays"), ""),
     "residuals": Kind(draw_residuals, ("result", "arrays"), f"{_OF_TRACES} clip"),
+    "image": Kind(draw_images, ("result", "arrays"), "clip slice", range(1, 7)),
+    "partial": Kind(draw_image_gathers, ("result", "arrays"), "clip slice"),
 }
 _SORTS = {"job": "a job", "result": "a result", "traces": "a SEG-Y or SU file", "arrays": "a result without traces"}
 
 
 def default_kind(subjects: Sequence[Subject], view: View, output: Path | None) -> str:
     own = KIND_OF_COMMAND.get(subjects[0].attributes.get("command", ""))
-    if own and all(other.sort == "job" for other in subjects[1:]):
+    if own == "image" or (own and all(other.sort == "job" for other in subjects[1:])):
         return own
     if len(subjects) > 1:
         return "compare"

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 # Keys that do not change the data. An input file counts by its contents, so it may be moved or renamed.
 _INCIDENTAL = {"output.file", "output.checkpoint_minutes", "numerics.ranks", "time.allow_long", "slurm"}
-_INCIDENTAL |= {"inversion", "data"}  # a command that reads these tables stores them as attributes of their own
+_INCIDENTAL |= {"inversion", "data", "migration"}  # a command that reads one of these tables stores it apart
 
 
 def job_attributes(plan: "Plan", inputs: Inputs | None, command: str) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def survey_status(path: Path) -> dict[str, Any]:
     status: dict[str, Any] = {"file": str(path), "shots": len(done), "complete": bool(done.all()), "steps": steps}
     status["command"] = command
     if misfits is not None:  # of an inversion, whose shots are done only for its final model
-        status["misfits"] = [band[~np.isnan(band)].tolist() for band in misfits]
+        status["misfits"] = [band[~np.isnan(band)].tolist() for band in np.atleast_2d(misfits)]
     status["done"], left = np.flatnonzero(done).tolist(), set(np.flatnonzero(~done).tolist())
     details: dict[str, dict[str, Any]] = {}
     for state, facts in found.items():
@@ -54,8 +54,9 @@ def survey_status(path: Path) -> dict[str, Any]:
 def describe_status(status: dict[str, Any]) -> str:
     lines = [f"{status['file']}: {len(status['done'])} of {status['shots']} shots done"]
     if bands := [band for band in status.get("misfits", ()) if band]:
+        band = f" of band {len(bands)} of {len(status['misfits'])}" * (status["command"] == "invert")
         lines[0] = (
-            f"{status['file']}: iteration {len(bands[-1]) - 1} of band {len(bands)} of {len(status['misfits'])} is "
+            f"{status['file']}: iteration {len(bands[-1]) - 1}{band} is "
             f"stored; the misfit has gone from {bands[0][0]:.4g} to {bands[-1][-1]:.4g}"
         )
     if status["complete"]:

@@ -2,6 +2,7 @@
 
 import pickle
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import IO
 
@@ -79,12 +80,16 @@ def whole_share(share: Share, plan: Plan, shot: int, team: Team) -> Share:
     return share
 
 
-def sum_in_memory(work: Summand, runner: Runner, world: Team, quiet: bool = False) -> Share | None:
-    """Collective. Rank 0 gets the finished sum."""
+def sum_in_memory(
+    work: Summand, runner: Runner, world: Team, quiet: bool = False, each: Callable[[int, Share], None] | None = None
+) -> Share | None:
+    """Collective. Rank 0 gets the finished sum, and there `each` sees every shot's share."""
     ordered = OrderedSum(work.plan.model.shape, work.names) if world.rank == 0 else None
 
     def collect(outcome: Outcome) -> None:
         if ordered and outcome.error is None:
+            if each:
+                each(outcome.shot, outcome.value)
             ordered.add(outcome.shot, outcome.value)
 
     runner.map(_ReturnShare(work), range(work.plan.survey.shots), collect, quiet=quiet)

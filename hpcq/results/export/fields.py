@@ -71,7 +71,7 @@ def _held(subject: Subject) -> dict[str, list[Any]]:
 def _held_field(subject: Subject, path: str, axes: list[Any]) -> GridField:
     arrays, command = subject.arrays, subject.attributes.get("command")
     if "done" in arrays and not arrays["done"][()].all():
-        if command != "invert" or np.isnan(arrays["history/misfit"][()]).all():
+        if "history/misfit" not in arrays or np.isnan(arrays["history/misfit"][()]).all():
             raise InputError(f"{subject.name} has no {path} yet; run `hpcq {command}` again as before to finish it")
         log.warning(f"{subject.name} is not finished, so this is the {path} of its latest iteration")
     spacing = tuple(float(f"{(axis[-1] - axis[0]) / max(len(axis) - 1, 1):.10g}") or 1.0 for axis in axes)

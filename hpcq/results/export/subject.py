@@ -50,7 +50,7 @@ def opened(thing: Any) -> Iterator[Subject]:
     else:
         raise InputError(
             f"cannot export an object of type {type(thing).__name__}; give a result file, a job, or what `hpcq.run`, "
-            "`hpcq.gradient` or `hpcq.invert` returned. To export an array as a model, put it in a job"
+            "`hpcq.gradient`, `hpcq.invert` or `hpcq.migrate` returned. To export an array as a model, put it in a job"
         )
 
 

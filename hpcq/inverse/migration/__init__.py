@@ -1,0 +1,1 @@
+"""Reverse-time migration, with compensation for Q, and least-squares migration."""
