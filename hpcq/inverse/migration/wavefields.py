@@ -120,13 +120,14 @@ class Probe:
     def power_around(self, peaks: Index) -> NDArray:
         """Of a receiver field, while the source's wave passes. What it holds at other times has come by other paths."""
         scales, dtype = self._scales, self._series.dtype
-        lags = np.arange(-scales.passage, scales.passage + 1)[:, None]
-        window = fade((scales.passage + 1 - np.abs(lags)) / (2.5 * scales.ramp)).astype(dtype)
+        lags = np.arange(-scales.passage - 1, scales.passage + 2)[:, None]
+        window = fade((scales.passage + 1 - np.abs(lags[1:-1])) / (2.5 * scales.ramp)).astype(dtype)
 
         def series(some: slice) -> NDArray:
             snapshots = peaks[some] + lags
             values = np.take_along_axis(self._series[:, some], snapshots.clip(0, scales.count - 1), axis=0)
-            return values * window * fading(snapshots - self._starts[some], scales, dtype)
+            # Its spectrum falls steeply, and the window would smear low frequencies over high ones that lost more.
+            return np.diff(values * fading(snapshots - self._starts[some], scales, dtype), 2, axis=0) * window
 
         return self._power(series)
 
