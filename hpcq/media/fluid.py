@@ -5,7 +5,7 @@ compliance over Q. The flow across an interface is continuous too, so it feels t
 the mean of 1/ρ.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from hpcq.inputs.model import SLAB_CELLS, Field, Model
 from hpcq.media.filters import COMPLIANCE, DENSITY, Real
 from hpcq.media.means import means, normals
 from hpcq.media.places import Boxes, Places, Quantities, Reader
+from hpcq.media.together import Together
 
 FIELDS = frozenset({"vp", "rho", "q"})
 SAFE_LOSS = 0.2  # ringing may raise 1/Q to this, at which every Q model is still physical
@@ -32,26 +33,18 @@ def equivalent(model: Model, free_surface: bool) -> Model:
     """The model whose cells give the equivalent modulus and Q. A gradient or an inversion is of these cells."""
     if model.averaged or not model.earth or not model.earth.between_cells(FIELDS):
         return model
-    cells = _Cells(model.earth, free_surface)
+    cells = Together(_Cells(model.earth, free_surface))
     names = [name for name in FIELDS & model.names if name == "vp" or model.constant(name) is None]
-    fields = {name: Field(_Equivalent(cells, name), name == "q", endless=True) for name in names}
+    fields = {name: Field(cells.field(name), name == "q", endless=True) for name in names}
     return replace(model, fields={**model.fields, **fields}, given=model)
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Cells:
     earth: Earth
     free_surface: bool
-    last: tuple[Window, dict[str, Real]] = field(default=((), {}))  # since the fields are asked for one after another
 
     def __call__(self, window: Window) -> dict[str, Real]:
-        known, values = self.last
-        if known != window:
-            values = self._values(window)
-            self.last = (window, values)
-        return values
-
-    def _values(self, window: Window) -> dict[str, Real]:
         earth, grid = self.earth, self.earth.grid
         axes = (Boxes.around(x.ravel(), h) for x, h in zip(grid.coordinates(window), grid.spacing, strict=True))
         places = Places(tuple(axes), grid.origin[-1] if self.free_surface else None)
@@ -67,15 +60,6 @@ class _Cells:
         if lossy:
             values["q"] = np.minimum(lossy[0] / mean, np.maximum(lossy[2] / lossy[1], SAFE_LOSS))
         return values
-
-
-@dataclass(frozen=True)
-class _Equivalent:
-    cells: _Cells
-    name: str
-
-    def __call__(self, window: Window) -> Real:
-        return self.cells(window)[self.name]
 
 
 def buoyancy(earth: Earth, places: Places, axis: int) -> Real:

@@ -1,6 +1,6 @@
 """Where a coefficient is wanted, and what is averaged there."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
@@ -21,6 +21,24 @@ class Reader(Protocol):
     def read(self, name: str) -> Real: ...
 
     def read_or(self, name: str, default: float) -> Real: ...
+
+
+@dataclass(frozen=True)
+class AtHand:
+    """A `Reader` of given values, which have any shape."""
+
+    values: Mapping[str, Real]
+    ndim: int  # of the model
+
+    @property
+    def names(self) -> frozenset[str]:
+        return frozenset(self.values)
+
+    def read(self, name: str) -> Real:
+        return self.values[name]
+
+    def read_or(self, name: str, default: float) -> Real:
+        return self.values.get(name, np.full(1, default))
 
 
 @dataclass(frozen=True)

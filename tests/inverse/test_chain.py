@@ -21,6 +21,10 @@ from hpcq.plan.sizing import decomposition_of
 from hpcq.scheme.grid import Patch
 from hpcq.scheme.subdomain import Subdomain
 
+LONG = ("VTI solid in 3D", "orthorhombic fluid")
+CASES = [pytest.param(name, SCHEME, marks=[pytest.mark.slow] * (name in LONG)) for name in JOBS]
+CASES.append(pytest.param("rough sea floor", FIRST_SCHEME))
+
 
 def medium(plan):
     grid = plan.grid(0)
@@ -30,7 +34,7 @@ def medium(plan):
     }
 
 
-@pytest.mark.parametrize(("name", "scheme"), [*((name, SCHEME) for name in JOBS), ("rough sea floor", FIRST_SCHEME)])
+@pytest.mark.parametrize(("name", "scheme"), CASES)
 def test_both_products_against_differences(name, scheme, monkeypatch):
     """The first scheme's medium also serves a job whose own time step is too long for accurate interfaces."""
     monkeypatch.setattr(chain, "TILE", {2: (32, 32), 3: (16, 32, 32)})

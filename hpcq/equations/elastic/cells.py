@@ -4,7 +4,7 @@ A cell that an interface crosses gets the mean density, and the harmonic means o
 stays at its true depth: the face between the two rows of cells around it is moved there.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from hpcq.inputs.fields import Constant
 from hpcq.inputs.model import Field, Model
 from hpcq.job.model_table import SHEAR_Q_FIELDS
 from hpcq.media.means import means
-from hpcq.media.places import Boxes, Places, Quantities, Reader
+from hpcq.media.places import AtHand, Boxes, Places, Quantities, Reader
+from hpcq.media.together import Together
 from hpcq.scheme.column import Seam
 
 
@@ -33,45 +34,19 @@ def as_cells(model: Model, seams: tuple[Seam, ...]) -> Model:
         constants = {
             name: formula for name, formula in constants.items() if "c33" in fields or name not in ("vp", "vs")
         }
-        cells = _Cells(model, Earth(earth.grid, {}, {}, earth.grid, depths))
+        cells = Together(_Cells(model, Earth(earth.grid, {}, {}, earth.grid, depths)))
         if "c33" not in fields:  # means of single stiffnesses are no equivalent medium, so those keep their own values
-            fields |= {name: Field(_Mean(cells, name), fields[name].inverse) for name in fields.keys() - constants}
+            fields |= {name: Field(cells.field(name), fields[name].inverse) for name in fields.keys() - constants}
     arrays = {name: fields[name].values for name in fields if name not in constants}
     return replace(model, fields=fields, earth=Earth(earth.grid, constants, arrays, earth.grid, depths), given=model)
 
 
 @dataclass(frozen=True)
-class _Values:
-    """A reader of fields that are at hand."""
-
-    values: dict[str, Real]
-    ndim: int
-
-    @property
-    def names(self) -> frozenset[str]:
-        return frozenset(self.values)
-
-    def read(self, name: str) -> Real:
-        return self.values[name]
-
-    def read_or(self, name: str, default: float) -> Real:
-        return self.values.get(name, np.full((1,) * self.ndim, default))
-
-
-@dataclass
 class _Cells:
     model: Model
     boxes: Earth  # for its faces
-    last: tuple[Window, dict[str, Real]] = field(default=((), {}))  # since the fields are asked for one after another
 
     def __call__(self, window: Window) -> dict[str, Real]:
-        known, values = self.last
-        if known != window:
-            values = self._values(window)
-            self.last = (window, values)
-        return values
-
-    def _values(self, window: Window) -> dict[str, Real]:
         earth, grid = self.model.earth, self.boxes.grid
         assert earth
         *across, z = (Boxes.around(x.ravel(), h) for x, h in zip(grid.coordinates(window), grid.spacing, strict=True))
@@ -95,16 +70,7 @@ class _Cells:
         mixed = {name: mixed[name] for name in earth.names}
         # A mixture with air, or one that is no possible rock, leaves the cell its own values.
         with np.errstate(invalid="ignore"):
-            usable = (air == 0) & is_possible(Rock(_Values(mixed, len(window))))
+            usable = (air == 0) & is_possible(Rock(AtHand(mixed, len(window))))
         own = {name: self.model.read(name, window) for name in mixed}
         moved = {name: usable & (np.abs(mixed[name] - own[name]) > 1e-12 * np.abs(own[name])) for name in mixed}
         return {name: np.where(moved[name], mixed[name], own[name]) for name in mixed}
-
-
-@dataclass(frozen=True)
-class _Mean:
-    cells: _Cells
-    name: str
-
-    def __call__(self, window: Window) -> Real:
-        return self.cells(window)[self.name]

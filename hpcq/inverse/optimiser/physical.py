@@ -6,7 +6,6 @@ cell on the edge of an anisotropic solid whose waves would grow in the absorbing
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -22,6 +21,7 @@ from hpcq.inverse.optimiser.limits import HIGHEST_RATIO, Box, keep_limits
 from hpcq.inverse.optimiser.settings import Cells
 from hpcq.inverse.sums.share import Fields, Real
 from hpcq.job.inversion import LOSSES, PARAMETERS
+from hpcq.media.places import AtHand
 from hpcq.parallel.team import ALONE
 from hpcq.plan.plan import Plan
 from hpcq.scheme.grid import Patch
@@ -30,24 +30,6 @@ Index = tuple[NDArray[np.intp], ...]
 HALVINGS = 48
 STEP = 1e-6  # of the differences that give the map's derivative, as a share of a parameter's range
 SHORT = 0.999  # of the way to the limit, so that another job's Q model still accepts the cell
-
-
-@dataclass(frozen=True)
-class _Listed:
-    """A `Reader` of a list of cells."""
-
-    values: Fields
-    ndim: int
-
-    @property
-    def names(self) -> frozenset[str]:
-        return frozenset(self.values)
-
-    def read(self, name: str) -> Real:
-        return self.values[name]
-
-    def read_or(self, name: str, default: float) -> Real:
-        return self.values.get(name, np.full(1, default))
 
 
 class Physical:
@@ -107,7 +89,7 @@ class Physical:
             keep_limits(Box(values, limits, self._ndim), ratio)
         allowed = np.full(len(cells[0]), np.inf)
         if (edge := self._edge[cells]).any():
-            allowed = np.where(edge, np.maximum(_backward(Rock(_Listed(start, self._ndim))), 0), np.inf)
+            allowed = np.where(edge, np.maximum(_backward(Rock(AtHand(start, self._ndim))), 0), np.inf)
         if (bad := ~self._passes(values, allowed)).any():
             first, last = ({name: each[name][bad] for name in start} for each in (start, values))
             for name, back in self._last_to_pass(first, last, allowed[bad]).items():
@@ -125,7 +107,7 @@ class Physical:
         return at(reached * np.where(self._passes(at(SHORT * reached), allowed), SHORT, 1.0))
 
     def _passes(self, values: Fields, allowed: Real) -> Cells:
-        rock = CalibratedRock(_Listed(values, self._ndim), self._q_model)
+        rock = CalibratedRock(AtHand(values, self._ndim), self._q_model)
         good = stores_energy(rock) & is_passive(rock.series, self._q_model)
         good = good & (_backward(rock) <= allowed) if np.isfinite(allowed).any() else good
         return np.broadcast_to(good, allowed.shape)
