@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import tomli_w
+from for_peers import discretised, every_step
 from harness import Bench, Figures, report
 from numpy.typing import NDArray
 from ordinary import NEAREST, SHOTS
@@ -22,7 +23,7 @@ import hpcq
 from hpcq.job.load import load_job
 from hpcq.media.fluid import equivalent
 from hpcq.plan.plan import make_plan
-from hpcq.scheme.dispersion import source_signal, to_traces
+from hpcq.scheme.dispersion import to_traces
 from hpcq.scheme.grid import Patch
 from hpcq.scheme.stencils import Stencil
 
@@ -104,31 +105,21 @@ def _peer(bench: Bench, name: str, settings: Settings, job: Job, wanted: NDArray
         "numerics": {"space_order": settings.order, "stencil": "centered" if sponge else "staggered"},
     }
     plan = make_plan(load_job(job | tables))
-    grid, clock, constants = plan.grid(0), replace(plan.clock, stride=1, spare=16), plan.relaxation.constants()
+    grid = plan.grid(0)
     column = Patch(plan.model, grid, (*[slice(0, 1)] * (ndim - 1), slice(0, grid.shape[-1])))
-    cells = replace(column, model=equivalent(plan.model, True))
-    medium = plan.equation.medium(column, clock.time_step)
+    cells, arrays = replace(column, model=equivalent(plan.model, True)), discretised(plan, column)
+    arrays |= {
+        "width": [settings.width] * ndim,
+        "strength": settings.strength,
+        "courant": 1.999 / Stencil(settings.order, True).wavenumber(np.pi),
+        "peak": plan.q_model.reference_frequency,
+        "band": plan.q_model.band,
+        "receivers": arrays["receivers"][_on_nodes(job)],
+        "inverse_q": arrays["inverse_q"] if sponge else cells.read("q"),
+        "vp": cells.read("vp"),
+    }
     given, record = bench.scratch / "given.npz", bench.scratch / "record.npy"
-    np.savez(
-        given,
-        shape=grid.shape,
-        spacing=spacing,
-        order=settings.order,
-        width=[settings.width] * ndim,
-        strength=settings.strength,
-        step=clock.time_step,
-        courant=1.999 / Stencil(settings.order, True).wavenumber(np.pi),
-        peak=plan.q_model.reference_frequency,
-        band=plan.q_model.band,
-        instant=constants["instant"],
-        mechanisms=[[constants[f"decay {n}"], constants[f"weight {n}"]] for n in range(settings.mechanisms)],
-        signal=source_signal(plan.wavelet, clock, -1.0),
-        source=np.round(plan.survey.sources(0) / spacing).astype(int) + grid.shift,
-        receivers=np.round(plan.survey.receivers(0)[_on_nodes(job)] / spacing).astype(int) + grid.shift,
-        modulus=medium["modulus"],
-        inverse_q=medium["inverse_q"] if sponge else cells.read("q"),
-        vp=cells.read("vp"),
-    )
+    np.savez(given, **arrays)
     figures = bench.peer("devito_shot.py" if sponge else "deepwave_marine.py", given, record)()
-    traces = to_traces(np.load(record).astype(float), clock, 0.0)
+    traces = to_traces(np.load(record).astype(float), every_step(plan), 0.0)
     return figures | {"error": _error(traces * np.vdot(traces, wanted) / np.vdot(traces, traces), wanted)}

@@ -53,7 +53,7 @@ def _measured(plan: Plan, each: Varied, probed: Real) -> Real:
         np.moveaxis(inner, axis, 0)[end] = False
     light = _averaged(squares, inner, widths)
     for axis, end in edges:
-        edge = (*[slice(None)] * axis, end)
+        edge = tuple(end if other == axis else slice(None) for other in range(probed.ndim))
         light[edge] = np.maximum(light[edge], _averaged(squares[edge], each.free[edge], np.delete(widths, axis)))
     return light
 

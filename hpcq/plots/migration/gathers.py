@@ -27,7 +27,7 @@ def draw_image_gathers(figure: Figure, subjects: Sequence[Subject], view: View) 
         gathers = [partial[:, column, *plane.window[1:]].reshape(len(partial), -1) for column in columns]
         offsets = file["partial/from_offset"][()] if "partial/from_offset" in file else None
     figure.set_size_inches(11, 8.5)
-    upper, lower = figure.subfigures(2, height_ratios=[2, 3])
+    upper, lower = figure.subfigures(2, height_ratios=[2, 3], squeeze=False).flat
     axes, level = upper.add_subplot(), clip_level(image.values[0], view.clip or DEFAULT_CLIP)
     plane.show(axes, image.values[0], cmap=GREYS, vmin=-level, vmax=level)
     axes.set_title(plane.caption)

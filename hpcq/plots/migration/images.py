@@ -65,7 +65,7 @@ def _panels(figure: Figure, images: Sequence[Sections]) -> list[list[Axes]]:
     rows, width = -(-len(images) // abreast), 13.0 if abreast * len(widths) > 1 else 10.0
     height = min((width - abreast * (0.8 * len(widths) + 1.1)) / (abreast * sum(widths)), 4.5)
     figure.set_size_inches(width, 0.5 + rows * (height + 0.8) + 2.6)
-    upper, lower = figure.subfigures(2, height_ratios=[rows * (height + 0.8), 2.6])
+    upper, lower = figure.subfigures(2, height_ratios=[rows * (height + 0.8), 2.6], squeeze=False).flat
     cells = upper.add_gridspec(rows, abreast * len(widths), width_ratios=widths * abreast)
     panels = [[upper.add_subplot(cells[n * len(widths) + k]) for k in range(len(widths))] for n in range(len(images))]
     charts: Any = lower.subplots(1, 1 + any(len(image.misfits) for image in images), squeeze=False)
