@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from hpcq.job.data import Moveout
+from hpcq.job.data import ByComponent, Moveout
 from hpcq.job.model_table import Anomaly, FieldTable, Layer
 from hpcq.job.schema import Job, PaperWeights
 from hpcq.job.source_table import WaveletTable
@@ -62,7 +62,7 @@ INNER: dict[str, dict[str, type[Table]]] = {  # tables that stand as a key's val
     "attenuation": {"Weights of the paper": PaperWeights},
     "source": {"Wavelet table": WaveletTable},
     "receivers": {"Line or patch": Lattice, "Position file": PositionFile},
-    "data": {"Moveout": Moveout},
+    "data": {"Moveout": Moveout, "Factors by component": ByComponent},
 }
 
 

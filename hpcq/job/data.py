@@ -24,16 +24,16 @@ Component = Literal[
 class ByComponent(Table):
     """A factor for each component, such as `{ velocity_z = -1.0 }`. Those that are left out have 1."""
 
-    pressure: Number | None = None
-    velocity_x: Number | None = None
-    velocity_y: Number | None = None
-    velocity_z: Number | None = None
-    displacement_x: Number | None = None
-    displacement_y: Number | None = None
-    displacement_z: Number | None = None
-    acceleration_x: Number | None = None
-    acceleration_y: Number | None = None
-    acceleration_z: Number | None = None
+    pressure: Number | None = Field(default=None, description="For pressure.")
+    velocity_x: Number | None = Field(default=None, description="For velocity along x.")
+    velocity_y: Number | None = Field(default=None, description="For velocity along y.")
+    velocity_z: Number | None = Field(default=None, description="For velocity along z.")
+    displacement_x: Number | None = Field(default=None, description="For displacement along x.")
+    displacement_y: Number | None = Field(default=None, description="For displacement along y.")
+    displacement_z: Number | None = Field(default=None, description="For displacement along z.")
+    acceleration_x: Number | None = Field(default=None, description="For acceleration along x.")
+    acceleration_y: Number | None = Field(default=None, description="For acceleration along y.")
+    acceleration_z: Number | None = Field(default=None, description="For acceleration along z.")
 
 
 def factor_of(given: float | ByComponent | None, component: str) -> float:

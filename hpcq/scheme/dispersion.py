@@ -19,7 +19,7 @@ from hpcq.scheme.clock import TAPER_RECORDS, Clock
 Real = NDArray[np.float64]
 
 HIGHEST_PHASE = 2.0  # ωΔt kept by the correction; up to here it stretches time less than twofold
-BATCH, BATCH_RECORDS = 32, 2**14  # the most traces, and values of their records, that are resampled at a time
+BATCH, BATCH_RECORDS = 32, 2**16  # the most traces, and values of their records, that are resampled at a time
 SMALL_MATRIX = 60_000  # records times samples, up to which a matrix is quicker than the transforms
 
 

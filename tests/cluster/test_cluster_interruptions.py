@@ -37,7 +37,7 @@ LONG = [
     "--set=model.vp=2000.0",
     "--set=model.shape=[640,480]",
     "--set=source.positions.count=1",
-    "--set=time.duration=5.0",
+    "--set=time.duration=20.0",
 ]
 
 

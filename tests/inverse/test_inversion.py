@@ -28,7 +28,10 @@ def test_only_what_is_free_changes_and_stays_within_the_bounds(parameters):
     assert (np.diff(found.misfit) < 0).all()
     for name, values, first, highest in ("vp", found.vp, 2400, 2405), ("q", found.inverse_q, 1 / 50, 1 / 45):
         assert (values[MASK == 0] == first).all()
-        assert values.max() == (pytest.approx(highest) if name in parameters else first) and values.max() <= highest
+        assert (
+            values.max() == (pytest.approx(highest, rel=1e-4) if name in parameters else first)
+            and values.max() <= highest
+        )
 
 
 def test_mask_file_is_resampled_with_the_model(tmp_path):

@@ -34,7 +34,9 @@ class Scattered:
     plan = SimpleNamespace(
         model=SimpleNamespace(shape=SHAPE),
         survey=SimpleNamespace(shots=SHOTS),
-        grid=lambda shot: SimpleNamespace(model=((shot // 2, 5 + shot // 2), (shot % 2, 3), (0, 4))),
+        grid=lambda shot: SimpleNamespace(
+            read=SimpleNamespace(model=((shot // 2, 5 + shot // 2), (shot % 2, 3), (0, 4)))
+        ),
     )
 
     def __call__(self, shot, crew=None):

@@ -65,6 +65,7 @@ FLUIDS = {"vp": (2500, 5000), "rho": (1000, 3000)}
 def test_coefficients_are_the_same_bits_in_any_window(fields, data, free, window):
     plan = plan_of(job_with(data.draw(models(fields)), free), numerics={"space_order": 8})
     grid = plan.grid(0)
+    window = tuple(slice(min(w.start, n - 1), min(w.stop, n)) for w, n in zip(window, grid.shape, strict=True))
     everywhere, part = (plan.equation.medium(Patch(plan.model, grid, w), 1e-3) for w in (whole(grid.shape), window))
     for name, values in everywhere.items():
         expected = np.broadcast_to(values, grid.shape)[window]

@@ -19,6 +19,7 @@ MARINE = changed(MARINE, source={"frequency": 7.0})
 SOLIDS = layers(107.0, vp=(2000.0, 3400.0), vs=(1100.0, 2000.0), rho=(2000.0, 2400.0))
 LAND = job_of((400, 300, 240), 10.0, SOLIDS, [103.0, 150.0, 0.0], ([300, 150, 0], [400, 300, 0]), 0.7, boundary=FREE)
 LAND = changed(LAND, source={"frequency": 8.0, "type": "force", "direction": [0, 0, 1]})
+DOUBLE_COUPLE = {"type": "moment", "moment": [0, 0, 0, 0, 0, 1e9]}
 
 
 def width_of(job, **tables):
@@ -63,11 +64,12 @@ def test_one_shot_along_a_side_counts_for_the_whole_survey():
         JOBS["Two solids under a free surface"],
         changed(LAND, model=layers(107.0, vs=(400.0, 2000.0)), source={"frequency": 3.0}),
         changed(LAND, model={"epsilon": 0.1}),
+        LAND | {"source": {"positions": [[103.0, 150.0, 150.0]], "wavelet": "step", "sigma": 0.03} | DOUBLE_COUPLE},
         changed(MARINE, model={"vp": 1500.0, "rho": 1000.0}),
         MARINE | {"source": {"positions": [[203.0, 300.0, 20.0]], "wavelet": "step", "sigma": 0.02}},
         job_of((1200, 600), 12.0, SEDIMENT, [203.0, 20.0], ([400, 25], [1200, 25]), 1.3, boundary=FREE),
     ],
-    ids=["2D solid", "soft soil", "anisotropic", "ghost alone", "slow tail", "2D"],
+    ids=["2D solid", "soft soil", "anisotropic", "earthquake", "ghost alone", "slow tail", "2D"],
 )
 def test_these_get_no_thin_layers(job):
     assert width_of(job) >= 20

@@ -116,7 +116,7 @@ def test_a_misfit_looks_as_flat_or_as_steep_as_it_is(made, inverted, tmp_path, m
     with h5py.File(shutil.copy(made / "inverted.h5", tmp_path), "r+") as file:
         file["history/misfit"][0] = 3e-20 * np.array(misfits)
     figure = hpcq.plot(tmp_path / "inverted.h5")
-    axes = figure.axes[-1]
+    (axes,) = (axes for axes in figure.axes if axes.get_xlabel() == "Iteration")
     low, high = axes.get_ylim()
     ticks = {
         tick: text.get_text()

@@ -51,6 +51,6 @@ def _prepared(job: Path, path: Path) -> Path:
     grid = plan.grid(0)
     arrays = discretised(plan, Patch(plan.model, grid, tuple(map(slice, [0] * len(grid.shape), grid.shape))))
     cells = np.add(grid.model, np.array(grid.shift)[:, None])
-    sponge = {"width": [plan.job.boundary.cells] * len(grid.shape), "strength": 5.0}
-    np.savez(path, **arrays, **sponge, model=cells, every=Scales.of(plan).every)
+    arrays |= {"width": [plan.job.boundary.cells] * len(grid.shape), "strength": 5.0}
+    np.savez(path, **arrays, model=cells, every=Scales.of(plan).every)
     return path

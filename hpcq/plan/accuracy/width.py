@@ -15,6 +15,7 @@ THINNEST, THICKEST = 10, {2: 60, 3: 30}  # cells; the latter by the number of ax
 THINNEST_SOLID = 12  # long runs in layered solids decay at this width, if their sponge lies in the outer part
 TROUBLING = 0.5  # of the tolerance: an echo that is worth layers thicker than usual
 WEAK_REFLECTORS = 0.05
+LONG_WAVES = 0.005  # of the energy, two octaves under the middle: a step in moment has more, and a sponge echoes it
 
 
 def choose_width(grids: Grids, survey: Survey, equation: Equation, layers: Layers) -> int:
@@ -43,7 +44,9 @@ def _thinnest(grids: Grids, equation: Equation) -> int:
     speeds = equation.extremes
     mild = all(not side.even and (not side.deep or side.power >= 10) for sides in speeds.sponge for side in sides)
     isotropic = equation.name == Elastic.name and not equation.sampled
-    return THINNEST_SOLID if equation.ndim == 3 and isotropic and mild and not speeds.fluids else USUAL_WIDTH
+    band = grids.stencils.band
+    short = np.square(band.amplitude[band.omega < band.middle / 4]).sum() < LONG_WAVES
+    return THINNEST_SOLID if equation.ndim == 3 and isotropic and mild and short and not speeds.fluids else USUAL_WIDTH
 
 
 def _sponge_echo(grids: Grids, equation: Equation, width: int) -> float:

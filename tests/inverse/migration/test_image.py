@@ -8,6 +8,7 @@ from migration_jobs import DEPTH, SPACING, SPEED, error, layered, peak, survey
 import hpcq
 
 JOB = survey()
+BESIDE = 34  # a column near the shot. Right under a single shot, the arcs from the two ends of its spread cross
 
 
 def image_of(job, true, **tables):
@@ -34,11 +35,11 @@ def assert_shows(trace, coefficient, depth=DEPTH, tolerance=0.25):
 
 def test_a_reflector_is_a_zero_phase_pulse_as_high_as_its_coefficient(image):
     assert image.shape == (81, 45)
-    assert_shows(image[40], 200 / 4200)
+    assert_shows(image[BESIDE], 200 / 4200)
 
 
 def test_a_fall_is_negative_and_depth_does_not_dim_it():
-    assert_shows(image_of(JOB, layered(JOB, below=1800.0, depth=20.5))[40], -200 / 3800, 20.5)
+    assert_shows(image_of(JOB, layered(JOB, below=1800.0, depth=20.5))[BESIDE], -200 / 3800, 20.5)
 
 
 def test_the_direct_wave_leaves_no_image(image):
@@ -104,7 +105,7 @@ def test_a_free_surface_and_points_between_cells():
 @pytest.mark.parametrize("fields", [{}, {"epsilon": 0.15, "delta": 0.15}], ids=["isotropic", "vti"])
 def test_a_step_in_density_alone(fields):
     job = survey(rho=2000.0, **fields)
-    assert_shows(image_of(job, layered(job, "rho", 2000.0, 2400.0))[40], 400 / 4400, tolerance=0.35)
+    assert_shows(image_of(job, layered(job, "rho", 2000.0, 2400.0))[BESIDE], 400 / 4400, tolerance=0.35)
 
 
 @pytest.mark.slow
@@ -118,7 +119,7 @@ def test_3d_under_an_area_or_a_line_of_receivers(lines):
         time={"duration": 0.55},
         boundary={"width": 8},
     )
-    place, value = peak(image_of(job, layered(job, depth=17.5))[24, 24])
+    place, value = peak(image_of(job, layered(job, depth=17.5))[21, 24])
     assert place == pytest.approx(17.5, abs=0.25)
     assert value == pytest.approx(200 / 4200, rel=0.3) if lines > 1 else value > 0
 
