@@ -17,7 +17,7 @@ from scipy.sparse.linalg import eigsh
 import hpcq
 
 BAND, WAVELENGTHS = (10.0, 45.0), (3.0, 15.3)
-QS_FACTORS = 2.0 ** np.linspace(-1, 1, 5)
+QS_FACTORS = 2.0 ** np.linspace(-1.5, 1.5, 7)
 DEEPEST = 6.0  # metres; the reported Qs is the harmonic mean above it
 
 
@@ -94,7 +94,7 @@ def main(path: Path, folder: Path) -> None:
         )
 
     print("wavelength (m), published and modelled Rayleigh velocity (m/s), difference")
-    columns = [{name: values[i] for name, values in model.items()} for i in np.flatnonzero((x >= 0) & (x <= 46))[::10]]
+    columns = [{name: values[i] for name, values in model.items()} for i in np.flatnonzero((x >= 0) & (x <= 46))[::5]]
     for wavelength, published, _, _ in np.loadtxt(folder / "Oysand_dc.txt", skiprows=1):
         if WAVELENGTHS[0] <= wavelength <= WAVELENGTHS[1]:
             reference = start["attenuation"]["reference_frequency"]

@@ -96,10 +96,10 @@ class Correlation:
         snapshots = self._viscous.backwards(activity, drive.sources)
         if not self._lossless:
             return self._laplacian(self._products(snapshots)).astype(float) / (self._viscous.scale * drive.scale)
-        viscous = self._follow(self._viscous, snapshots, self._receiver).power_around(self._peaks)
+        viscous = self._follow(self._viscous, snapshots, self._receiver, upright=True).power_around(self._peaks)
         # Loss adds only memory variables, so the fields lie alike in both storages, and the same taps serve.
         snapshots = self._lossless.backwards(activity, drive.sources)
-        lossless = self._follow(self._lossless, snapshots).power_around(self._peaks)
+        lossless = self._follow(self._lossless, snapshots, upright=True).power_around(self._peaks)
         kept = self._kept * kept_power(self._lattice.smoothed(viscous), self._lattice.smoothed(lossless))
         total = np.zeros(extent(self.region.own), self._plan.dtype)
         # The gain comes after the Laplacian. Before it, the gain's own curvature would let backscatter through.
@@ -137,9 +137,11 @@ class Correlation:
     def _laplacian(self, sums: NDArray) -> NDArray:
         return laplacian(self._windows.on_region(sums), self.region, self._plan.model.spacing, self._team)
 
-    def _follow(self, field: Wavefields, snapshots: Iterator[int], store: Snapshots | None = None) -> Probe:
+    def _follow(
+        self, field: Wavefields, snapshots: Iterator[int], store: Snapshots | None = None, upright: bool = False
+    ) -> Probe:
         cells = self._lattice.cells
-        probe = Probe(field.simulation, cells, self._windows.at(cells), self._scales)
+        probe = Probe(field.simulation, cells, self._windows.at(cells), self._scales, upright)
         for snapshot in snapshots:
             probe.record(snapshot)
             if store:

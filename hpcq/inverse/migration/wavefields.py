@@ -91,15 +91,26 @@ class Pressure:
 
 
 class Probe:
-    """The history of a field at the nodes of the lattice, each within its window."""
+    """The history of a field at the nodes of the lattice, each within its window.
 
-    def __init__(self, simulation: Simulation, cells: Index, window: tuple[Index, Index], scales: Scales) -> None:
-        self._pressure, self._scales, self._nodes = Pressure(simulation, cells), scales, len(cells)
+    `upright`: of its second difference along z. A receiver field is full of waves from long offsets, which run
+    sideways and have lost far more than the reflections that make the image; this hardly sees them. It also flattens
+    the spectrum, so that a window does not smear low frequencies over high ones.
+    """
+
+    def __init__(
+        self, simulation: Simulation, cells: Index, window: tuple[Index, Index], scales: Scales, upright: bool
+    ) -> None:
+        self._scales, self._nodes, self._taps = scales, len(cells), [(1, Pressure(simulation, cells))]
+        if upright:  # within one run of cells, and so on one rank
+            down = np.eye(cells.shape[1], dtype=int)[-1]
+            middle = cells + down * ((cells[:, -1:] % RUN).clip(1, RUN - 2) - cells[:, -1:] % RUN)
+            self._taps = [(weight, Pressure(simulation, middle + n * down)) for n, weight in ((-1, 1), (0, -2), (1, 1))]
         self._starts, self._stops = (np.pad(ends, (0, -len(cells) % RUN)) for ends in window)
         self._series = np.zeros((scales.count, len(self._starts)), simulation.plan.dtype)
 
     def record(self, snapshot: int) -> None:
-        self._series[snapshot, : self._nodes] = self._pressure()[:, 0]
+        self._series[snapshot, : self._nodes] = sum(weight * pressure()[:, 0] for weight, pressure in self._taps)
 
     def power(self) -> NDArray:
         """Of a source field, on axes (band, node). The sum over the bands is that of the squares of the snapshots."""
@@ -120,14 +131,13 @@ class Probe:
     def power_around(self, peaks: Index) -> NDArray:
         """Of a receiver field, while the source's wave passes. What it holds at other times has come by other paths."""
         scales, dtype = self._scales, self._series.dtype
-        lags = np.arange(-scales.passage - 1, scales.passage + 2)[:, None]
-        window = fade((scales.passage + 1 - np.abs(lags[1:-1])) / (2.5 * scales.ramp)).astype(dtype)
+        lags = np.arange(-scales.passage, scales.passage + 1)[:, None]
+        window = fade((scales.passage + 1 - np.abs(lags)) / (2.5 * scales.ramp)).astype(dtype)
 
         def series(some: slice) -> NDArray:
             snapshots = peaks[some] + lags
             values = np.take_along_axis(self._series[:, some], snapshots.clip(0, scales.count - 1), axis=0)
-            # Its spectrum falls steeply, and the window would smear low frequencies over high ones that lost more.
-            return np.diff(values * fading(snapshots - self._starts[some], scales, dtype), 2, axis=0) * window
+            return values * window * fading(snapshots - self._starts[some], scales, dtype)
 
         return self._power(series)
 

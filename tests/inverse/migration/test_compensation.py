@@ -33,6 +33,17 @@ def test_it_restores_amplitude_and_phase(data, reference):
     assert all(abs(peak(image[x])[0] - peak(reference[x])[0]) < 0.1 for x in (32, 40, 48))
 
 
+def test_wide_angle_energy_does_not_overcompensate_a_shallow_reflector():
+    """Beyond the critical angle it is far stronger than what makes the image, and has come a longer way."""
+    job = changed(survey((300.0,), shape=(161, 30), q=40.0), time={"duration": 1.5})
+    true, under = layered(job, below=2500.0, depth=19.5), np.s_[14:27, 15:25]
+    image, reference = (
+        hpcq.migrate(changed(job, **tables), hpcq.run(changed(true, **tables), threads=1), threads=1).image
+        for tables in ({}, {"attenuation": LOSSLESS})
+    )
+    assert np.abs(image[under]).max() == pytest.approx(np.abs(reference[under]).max(), rel=0.12)
+
+
 def test_the_gain_limit_holds_it_back(data, reference):
     none, some = (error(image_of(data, migration={"gain_limit": limit}), reference) for limit in (0.0, 6.0))
     assert none > 0.5 and 0.2 < some < none

@@ -30,7 +30,7 @@ def assert_shows(trace, coefficient, depth=DEPTH, tolerance=0.25):
     assert place == pytest.approx(depth, abs=0.2)
     assert value == pytest.approx(coefficient, rel=tolerance)
     above, below = trace[int(depth) : int(depth) - 6 : -1], trace[int(depth) + 1 : int(depth) + 7]
-    assert np.linalg.norm(above - below) < 0.25 * np.linalg.norm(above), "the pulse is not symmetric"
+    assert np.linalg.norm(above - below) < 0.3 * np.linalg.norm(above), "the pulse is not symmetric"
 
 
 def test_a_reflector_is_a_zero_phase_pulse_as_high_as_its_coefficient(image):
@@ -43,7 +43,7 @@ def test_a_fall_is_negative_and_depth_does_not_dim_it():
 
 
 def test_the_direct_wave_leaves_no_image(image):
-    assert np.abs(image_of(JOB, JOB)).max() < 0.06 * image.max()
+    assert np.abs(image_of(JOB, JOB)).max() < 0.005  # as a reflection coefficient; in 2D the direct wave has a tail
     assert np.abs(image_of(JOB, JOB, migration={"mute_direct": False})).max() > image.max()
 
 

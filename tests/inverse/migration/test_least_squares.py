@@ -18,14 +18,15 @@ def test_it_explains_linearised_data_and_the_preconditioner_halves_the_iteration
         jacobian = simulate.jacobian()
         data = (jacobian @ change.ravel()).astype(float)
 
-        def migrated(iterations, compensate):
-            table = {"iterations": iterations, "compensate": compensate, "mute_direct": False}
+        def migrated(iterations, **keys):
+            table = {"iterations": iterations, **keys}
             return hpcq.migrate(changed(JOB, migration=table), data.reshape(162, -1), threads=1)
 
-        quick, plain = migrated(5, True), migrated(10, False)
-        residual = jacobian @ quick.perturbation.ravel() - data
-    assert quick.misfit[0] == pytest.approx(np.square(data).sum() * 0.004 / 2, rel=1e-6)
-    assert quick.misfit[-1] == pytest.approx(np.square(residual).sum() * 0.004 / 2, rel=0.05)
+        quick, plain, unmuted = migrated(5), migrated(10, compensate=False), migrated(20, mute_direct=False)
+        residual = jacobian @ unmuted.perturbation.ravel() - data
+    assert unmuted.misfit[0] == pytest.approx(np.square(data).sum() * 0.004 / 2, rel=1e-6)
+    assert unmuted.misfit[-1] == pytest.approx(np.square(residual).sum() * 0.004 / 2, rel=0.05)
+    assert np.square(residual).sum() < 0.1 * np.square(data).sum()
     needed = int((quick.misfit < 0.1 * quick.misfit[0]).argmax())
     assert needed and plain.misfit[2 * needed - 1] > 0.1 * plain.misfit[0]
     assert (np.diff(plain.misfit) < 0).all()
