@@ -25,7 +25,8 @@ def rayleigh(wavelength: float, z: np.ndarray, vp: np.ndarray, vs: np.ndarray, r
     """The fundamental mode's phase velocity, by linear finite elements down to three wavelengths."""
     nodes = 3 * wavelength * np.linspace(0, 1, 401) ** 2
     h, k = np.diff(nodes), 2 * np.pi / wavelength
-    vp, vs, rho = (np.interp(nodes[:-1] + h / 2, z, values) for values in (vp, vs, rho))
+    cells = np.searchsorted((z[1:] + z[:-1]) / 2, nodes[:-1] + h / 2)  # a value holds up to half way to the next
+    vp, vs, rho = vp[cells], vs[cells], rho[cells]
     shape = (len(h), len(h))  # the deepest node is held still
     mean = sparse.diags([0.5, 0.5], [0, 1], shape)
     slope = sparse.diags(1 / h) @ sparse.diags([-1.0, 1.0], [0, 1], shape)

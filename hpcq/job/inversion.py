@@ -78,7 +78,7 @@ class InversionTable(Table):
     )
     penalty: Weights | None = _optional(
         "Weight of the pull towards the start: one, or a table by parameter, such as `{ q = 0.0, rho = 1.0 }`. "
-        "Default: 1 for Q and Qs if a velocity varies too, and otherwise 0."
+        "Default: 0.2 for Q and Qs if a velocity varies too, and otherwise 0."
     )
     total_variation: Weights | None = _optional(
         "Weight of the total variation, which favours blocky models: one, or a table by parameter. Default: 0."

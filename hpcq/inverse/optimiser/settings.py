@@ -24,8 +24,7 @@ log = logging.getLogger("hpcq")
 Cells = NDArray[np.bool_]
 SPEEDS = ("vp", "vs")
 Q_WIDTH = 0.25  # in wavelengths; it leaves under 1 % of the wavenumber that reflects a wave straight back
-Q_PENALTY = 1.0
-Q_PACE = 0.25  # of its unit, since 1/Q is uncertain by hundredths where a modulus is by tenths
+Q_PENALTY = 0.2
 LEAST_LOSS = 0.01  # the typical change in 1/Q of a start that has hardly any
 
 
@@ -88,7 +87,7 @@ def _setting(plan: Plan, name: str, start: Fields, free: Cells) -> Setting:
     # Since δ ln M = 2 δv/v + δρ/ρ + 2 δε + Z δ(1/Q) with |Z| near 1, these units change the moduli about equally.
     unit = mean / 2 if name in (*SPEEDS, "rho") else 1.0 if name in LOSSES else 0.5
     return Setting(
-        unit * Q_PACE if guarded else unit,
+        unit,
         max(mean, LEAST_LOSS) if name in LOSSES else unit / 5,
         wavelength,
         widths,
