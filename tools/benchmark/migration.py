@@ -21,6 +21,7 @@ VOLUME = {
         "vp": {"layers": [{"value": 2000.0, "gradient": 0.4}]},
         "q": {"value": 150.0, "anomalies": [CLOUD]},
     },
+    "attenuation": {"order": 1, "mechanisms": 3, "tolerance": 0.1},
     "source": {"positions": [[1500.0, 1500.0, 15.0]], "frequency": 12.0},
     "receivers": {"positions": {"start": [0.0, 0.0, 15.0], "step": [60.0, 60.0, 0.0], "count": [50, 50]}},
     "time": {"duration": 2.4, "sample_interval": 0.004},
@@ -36,7 +37,7 @@ def run(bench: Bench) -> None:
         migrate = ("migrate", job, "--observed", data, *flags, bench.scratch / "image.h5")
         forward, compensated = bench.hpcq("run", job, *flags, data), bench.own("peak_memory.py", *migrate)
         plain = bench.own("peak_memory.py", *migrate, "--set", "migration.compensate=false")
-        forward(), compensated()  # fills the cache
+        forward(), bench.hpcq(*migrate, "--set", "time.duration=0.2")()  # fills the cache
         devito = bench.peer("devito_migration.py", _prepared(job, bench.scratch / "given.npz"))
         shot, peer, *ways = bench.alternate(forward, devito, compensated, plain)
         for way, own in zip(("compensated", "plain"), ways, strict=True):

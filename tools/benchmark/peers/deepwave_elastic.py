@@ -20,18 +20,19 @@ torch.set_flush_denormal(True)
 job = np.load(sys.argv[1])
 spacing, frequency, width = float(job["spacing"]), float(job["frequency"]), int(job["width"])
 step = 0.99 * 0.6 * spacing / (np.sqrt(2) * float(job["vp"].max()))
+every = int(1 / (6 * frequency * step))
 ways = {
-    "sampled": {"model_gradient_sampling_interval": int(1 / (6 * frequency * step))},
+    "sampled": {"model_gradient_sampling_interval": every},
     "exact": {"checkpoint_segments": 8},
 }
 source, receivers = (torch.tensor(job[name][None, :, ::-1].copy()) for name in ("source", "receivers"))
 
 for duration in 0.1, float(job["duration"]):  # the first warms it up
     models = [torch.tensor(job[name].T.copy(), dtype=torch.float32, requires_grad=True) for name in ("vp", "vs", "rho")]
-    wavelet = deepwave.wavelets.ricker(frequency, round(duration / step), step, 1.5 / frequency)
+    wavelet = deepwave.wavelets.ricker(frequency, round(duration / step / every) * every, step, 1.5 / frequency)
     start = time.perf_counter()
     output = deepwave.elastic(
-        *deepwave.common.vpvsrho_to_lambmubuoyancy(*models),
+        *deepwave.vpvsrho_to_lambmubuoyancy(*models),
         spacing,
         step,
         sources={"y": (1e9 * wavelet.reshape(1, 1, -1), source)},
