@@ -136,7 +136,7 @@ def test_penalties_are_what_the_manual_says():
         return unknowns.penalised({"vp": start["vp"], "q": start["q"]} | fields, 1.0, {"vp": 0, "q": 0})[0]
 
     assert penalty({"penalty": {"vp": 2.0}}, vp=1.1 * start["vp"]) == pytest.approx(2.0)
-    assert penalty({}, vp=1.1 * start["vp"], q=2 * start["q"]) == pytest.approx(1.0)
+    assert penalty({}, vp=1.1 * start["vp"], q=2 * start["q"]) == pytest.approx(0.2)
     ramp = 2400 + 10 * 240 * 10.0 * np.arange(PLANE[1]) / (2400 / 12) + 0 * start["vp"]  # 10 x 10 % in each wavelength
     assert penalty({"total_variation": 1.0}, vp=ramp) == pytest.approx(10 * (1 - 1 / PLANE[1]), rel=0.01)
 
@@ -157,7 +157,7 @@ def test_defaults_guard_q_only_beside_a_velocity_and_not_in_the_first_release():
         return setting.penalty, setting.first_band, setting.widths.max()
 
     job = job_of({"vp": 2400.0, "q": 20.0}, inversion={"bands": [8.0, np.inf]})
-    assert of_q(load_job(job)) == pytest.approx((1.0, 1, 2400 / 12 / 4 / 10), rel=0.01)
+    assert of_q(load_job(job)) == pytest.approx((0.2, 1, 2400 / 12 / 4 / 10), rel=0.01)
     assert of_q(load_job(job).under_scheme(1)) == (0, 0, 0)
     assert of_q(load_job(job | {"inversion": job["inversion"] | {"parameters": ["q"]}})) == (0, 0, 0)
 
