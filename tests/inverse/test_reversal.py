@@ -82,7 +82,8 @@ def test_a_tighter_budget_repeats_more_until_it_is_refused():
 
     budgets = [budget(gigabytes) for gigabytes in (16.0, None, 1.0)]
     assert [each.allowed for each in budgets] == [16e9, 2e9, 1e9]
-    assert all(each.used.max() <= each.allowed for each in budgets)
+    assert all(each.used.max() <= each.allowed - 0.1e9 for each in budgets)  # compiling may leave that much behind
+    assert budget(budgets[0].least / 1e9 + 1e-6).used.max() <= budgets[0].least + 1e3
     assert budgets[0].reversal.repeated < budgets[0].steps < budgets[1].reversal.repeated < budgets[2].reversal.repeated
     with pytest.raises(hpcq.InputError, match=r"memory_gb is 0.3, but a gradient needs at least 0\.\d+ GB"):
         budget(0.3).check()

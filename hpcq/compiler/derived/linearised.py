@@ -1,7 +1,7 @@
 """A recorded time step together with its derivative by the medium (the Born approximation).
 
 The state's change obeys the same equation as the state, with a source: what the change of the coefficients scatters
-out of the state itself. So each stage is done twice in each cell, first for the state and then for its change.
+out of the state itself. So each stage is done twice in each cell, once for the state and once for its change.
 """
 
 from functools import cache, partial
@@ -9,6 +9,9 @@ from functools import cache, partial
 from hpcq.compiler.cell import Array, Cell, Operation, Value
 from hpcq.compiler.derived.graph import STATE, Signed, copy, load, store, summed
 from hpcq.compiler.program import Program, Stage
+
+# With more fields than this in 3D, as in a solid, one loop would read too many rows at once. Two are a tenth faster.
+MOST_FIELDS_TOGETHER = 6
 
 
 def change_of(name: str) -> str:
@@ -22,14 +25,17 @@ def change_for(coefficient: str) -> Array:
 
 @cache
 def linearised_program(program: Program, changed: frozenset[str]) -> Program:
-    return Program(program.ndim, [partial(_update, stage, changed) for stage in program.stages])
+    if program.ndim < 3 or len(program.members("field")) <= MOST_FIELDS_TOGETHER:
+        return Program(program.ndim, [partial(_step_both, stage, changed) for stage in program.stages])
+    pairs = ((partial(_step_change, stage), partial(_step_state, stage, changed)) for stage in program.stages)
+    return Program(program.ndim, [update for pair in pairs for update in pair])
 
 
 def _changed(array: Array) -> Array:
     return array._replace(name=change_of(array.name)) if array.kind in STATE else array
 
 
-def _update(stage: Stage, changed: frozenset[str], cell: Cell) -> None:
+def _step_both(stage: Stage, changed: frozenset[str], cell: Cell) -> None:
     operations = stage.versions[cell.layers]
     scattered, values = _step_and_scatter(cell, operations, changed), dict[int, Value]()
     for node, operation in enumerate(operations):
@@ -40,6 +46,24 @@ def _update(stage: Stage, changed: frozenset[str], cell: Cell) -> None:
         else:
             values[node] = copy(cell, operation._replace(array=array), values)
     cell.mirrors.update(stage.mirrors, (mirror._replace(array=_changed(mirror.array)) for mirror in stage.mirrors))
+
+
+def _step_change(stage: Stage, cell: Cell) -> None:
+    """Without its source, which `_step_state` adds afterwards."""
+    values: dict[int, Value] = {}
+    for node, operation in enumerate(stage.versions[cell.layers]):
+        values[node] = copy(cell, operation._replace(array=operation.array and _changed(operation.array)), values)
+    cell.mirrors.update(mirror._replace(array=_changed(mirror.array)) for mirror in stage.mirrors)
+
+
+def _step_state(stage: Stage, changed: frozenset[str], cell: Cell) -> None:
+    operations = stage.versions[cell.layers]
+    scattered = _step_and_scatter(cell, operations, changed)
+    stored = {_changed(each.array): each.inputs[0] for each in operations if each.array and each.name == "store"}
+    for array, node in stored.items():
+        if scattered[node]:
+            store(cell, array, summed([Signed(load(cell, array)), scattered[node]]))
+    cell.mirrors.update(stage.mirrors)
 
 
 def _step_and_scatter(cell: Cell, operations: tuple[Operation, ...], changed: frozenset[str]) -> list[Signed | None]:

@@ -18,6 +18,7 @@ DEFAULT_BYTES = 2e9
 DEFAULT_CHECKPOINTS = 12  # that the default has room for on any grid
 LEAST_CHECKPOINTS = 5  # with fewer, a run of thousands of steps would be repeated dozens of times
 COMPILER_BYTES = 10e6  # for two more kernels
+RESERVE_BYTES = 150e6  # what compiling and earlier work may leave behind in a process
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,8 @@ class Budget:
 
     @property
     def reversal(self) -> Reversal:
-        room, slot = self.allowed - self.fixed.max(), self.slot.max()
+        reserve = min(RESERVE_BYTES, (self.allowed - self.least) / 4)
+        room, slot = self.allowed - reserve - self.fixed.max(), self.slot.max()
         if not slot:
             return Reversal(self.steps, self.steps, 0)
         return Reversal.within(self.steps, max(1, room / slot), self.state.max() / slot)
