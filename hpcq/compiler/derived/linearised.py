@@ -6,8 +6,8 @@ out of the state itself. So each stage is done twice in each cell, once for the 
 
 from functools import cache, partial
 
-from hpcq.compiler.cell import Array, Cell, Operation, Value
-from hpcq.compiler.derived.graph import STATE, Signed, copy, load, store, summed
+from hpcq.compiler.cell import Array, Cell, Value
+from hpcq.compiler.derived.graph import STATE, Graph, Signed, copy, load, store, summed
 from hpcq.compiler.program import Program, Stage
 
 # With more fields than this in 3D, as in a solid, one loop would read too many rows at once. Two are a tenth faster.
@@ -36,41 +36,34 @@ def _changed(array: Array) -> Array:
 
 
 def _step_both(stage: Stage, changed: frozenset[str], cell: Cell) -> None:
-    operations = stage.versions[cell.layers]
-    scattered, values = _step_and_scatter(cell, operations, changed), dict[int, Value]()
-    for node, operation in enumerate(operations):
+    _step_change(stage, cell, _step_and_scatter(cell, stage, changed))
+
+
+def _step_change(stage: Stage, cell: Cell, scattered: list[Signed | None] | None = None) -> None:
+    """Without `scattered` it has no source, which `_step_state` adds afterwards."""
+    values: dict[int, Value] = {}
+    for node, operation in enumerate(stage.versions[cell.layers]):
         array = operation.array and _changed(operation.array)
-        if array and operation.name == "store":
+        if scattered and array and operation.name == "store":
             (stored,) = operation.inputs
             store(cell, array, summed([Signed(values[stored]), scattered[stored]]))
         else:
             values[node] = copy(cell, operation._replace(array=array), values)
-    cell.mirrors.update(stage.mirrors, (mirror._replace(array=_changed(mirror.array)) for mirror in stage.mirrors))
-
-
-def _step_change(stage: Stage, cell: Cell) -> None:
-    """Without its source, which `_step_state` adds afterwards."""
-    values: dict[int, Value] = {}
-    for node, operation in enumerate(stage.versions[cell.layers]):
-        values[node] = copy(cell, operation._replace(array=operation.array and _changed(operation.array)), values)
     cell.mirrors.update(mirror._replace(array=_changed(mirror.array)) for mirror in stage.mirrors)
 
 
 def _step_state(stage: Stage, changed: frozenset[str], cell: Cell) -> None:
-    operations = stage.versions[cell.layers]
-    scattered = _step_and_scatter(cell, operations, changed)
-    stored = {_changed(each.array): each.inputs[0] for each in operations if each.array and each.name == "store"}
-    for array, node in stored.items():
+    scattered = _step_and_scatter(cell, stage, changed)
+    for array, node in Graph(stage.versions[cell.layers]).stored.items():
         if scattered[node]:
-            store(cell, array, summed([Signed(load(cell, array)), scattered[node]]))
-    cell.mirrors.update(stage.mirrors)
+            store(cell, _changed(array), summed([Signed(load(cell, _changed(array))), scattered[node]]))
 
 
-def _step_and_scatter(cell: Cell, operations: tuple[Operation, ...], changed: frozenset[str]) -> list[Signed | None]:
+def _step_and_scatter(cell: Cell, stage: Stage, changed: frozenset[str]) -> list[Signed | None]:
     """Gives each node's change with the coefficients, while all that the stage reads of the state stays the same."""
     values: dict[int, Value] = {}
     changes: list[Signed | None] = []
-    for node, operation in enumerate(operations):
+    for node, operation in enumerate(stage.versions[cell.layers]):
         name, inputs, array = operation[:3]
         values[node], change = copy(cell, operation, values), None
         if array and array.kind == "medium" and array.name in changed:
@@ -85,4 +78,5 @@ def _step_and_scatter(cell: Cell, operations: tuple[Operation, ...], changed: fr
             else:
                 change = summed([first, -second if second and name == "subtract" else second])
         changes.append(change)
+    cell.mirrors.update(stage.mirrors)
     return changes
